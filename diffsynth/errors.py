@@ -21,6 +21,18 @@ class InputError(DiffsynthError):
         return f"{self.path}: {self.cause}"
 
 
+class SettingError(DiffsynthError):
+    """One setting has a value that it cannot take."""
+
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(name, cause)
+        self.name = name
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.cause}"
+
+
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> DiffsynthError:
     """The error for a misspelt name, with the nearest valid one."""
     names = list(valid)

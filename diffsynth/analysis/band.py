@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-RATE_HZ = 8000
+BAND_RATE_HZ = 8000
 """The sample rate of Reddy & Yegnanarayana's method."""
 
 HARMONICS_BELOW_HZ = 1200.0
@@ -15,22 +15,24 @@ SILENT_DB = -200.0
 
 
 def narrow_band(samples: np.ndarray, sample_rate: int, lowest_hz: float) -> np.ndarray:
-    """Remove the offset and the rumble, and go to RATE_HZ, in one transform with no delay."""
-    common = math.gcd(sample_rate, RATE_HZ)
+    """Remove the offset and the rumble, and go to BAND_RATE_HZ, in one transform with no delay."""
+    common = math.gcd(sample_rate, BAND_RATE_HZ)
     ring_s = 3 / lowest_hz
     blocks = _quick_size((len(samples) / sample_rate + ring_s) * common)
-    size, new_size = blocks * sample_rate // common, blocks * RATE_HZ // common
+    size, new_size = blocks * sample_rate // common, blocks * BAND_RATE_HZ // common
     centred = (samples - samples.mean(dtype=np.float64)).astype(np.float32)
     spectrum = np.fft.rfft(centred, size)[: new_size // 2 + 1]
-    edges_hz = [0.4 * lowest_hz, lowest_hz, 0.45 * RATE_HZ, 0.5 * RATE_HZ]
+    edges_hz = [0.4 * lowest_hz, lowest_hz, 0.45 * BAND_RATE_HZ, 0.5 * BAND_RATE_HZ]
     spectrum *= np.interp(np.arange(len(spectrum)) * sample_rate / size, edges_hz, [0, 1, 1, 0])
-    signal = np.fft.irfft(spectrum, new_size)[: math.ceil(len(samples) * RATE_HZ / sample_rate)]
+    signal = np.fft.irfft(spectrum, new_size)[
+        : math.ceil(len(samples) * BAND_RATE_HZ / sample_rate)
+    ]
     return signal.astype(np.float64) * (new_size / size)
 
 
 def low_harmonics(signal: np.ndarray) -> np.ndarray:
-    """A signal at RATE_HZ, gently low-passed at HARMONICS_BELOW_HZ."""
-    taps = np.sinc(2 * HARMONICS_BELOW_HZ / RATE_HZ * np.arange(-5, 6)) * np.hanning(13)[1:-1]
+    """A signal at BAND_RATE_HZ, gently low-passed at HARMONICS_BELOW_HZ."""
+    taps = np.sinc(2 * HARMONICS_BELOW_HZ / BAND_RATE_HZ * np.arange(-5, 6)) * np.hanning(13)[1:-1]
     return np.convolve(signal, taps / taps.sum())[5:-5]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from diffsynth.analysis.band import RATE_HZ, SILENT_DB
+from diffsynth.analysis.band import BAND_RATE_HZ, SILENT_DB
 from diffsynth.analysis.lpc import all_pole_filter
 
 RESONANCE_HZ = 3000.0
@@ -24,8 +24,8 @@ SHORTEST_FRAMES = 4
 
 
 def resonate(signal: np.ndarray) -> np.ndarray:
-    """A signal at RATE_HZ through the paper's resonator, differenced to keep voicing out."""
-    pole = np.exp((-BANDWIDTH_HZ / 2 + 1j * RESONANCE_HZ) * 2 * np.pi / RATE_HZ)
+    """A signal at BAND_RATE_HZ through the paper's resonator, differenced to keep voicing out."""
+    pole = np.exp((-BANDWIDTH_HZ / 2 + 1j * RESONANCE_HZ) * 2 * np.pi / BAND_RATE_HZ)
     denominator = np.array([[1, -2 * pole.real, abs(pole) ** 2]])
     difference = np.diff(signal, prepend=signal[0])
     return all_pole_filter(difference, denominator, np.array([0, len(signal)]), np.zeros(2))

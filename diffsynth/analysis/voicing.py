@@ -6,7 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diffsynth.analysis.band import RATE_HZ, frame_levels, loud_level, low_harmonics, narrow_band
+from diffsynth.analysis.band import (
+    BAND_RATE_HZ,
+    frame_levels,
+    loud_level,
+    low_harmonics,
+    narrow_band,
+)
 from diffsynth.analysis.epochs import find_epochs
 from diffsynth.analysis.lpc import find_predictors, inverse_filter
 from diffsynth.analysis.periods import WINDOW_FRAMES, track_periods
@@ -21,7 +27,7 @@ REGIONS = ("voiced", "unvoiced", "silent")
 FRAME_RATE_HZ = 200
 """That of the controls, whose module we avoid because it imports torch."""
 
-HOP = RATE_HZ // FRAME_RATE_HZ
+HOP = BAND_RATE_HZ // FRAME_RATE_HZ
 
 PIECE_S = 20
 MARGIN_S = 2
@@ -138,7 +144,7 @@ def _warn_at_edge(f0_hz: np.ndarray, f0_min_hz: float, f0_max_hz: float, name: o
 def _measure(
     signal: np.ndarray, loud_db: float, f0_min_hz: float, f0_max_hz: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Two tables for one piece at RATE_HZ.
+    """Two tables for one piece at BAND_RATE_HZ.
 
     Returns:
         Time in seconds, F0 and strength, ``(3, epochs)``; and F0 (0 where unvoiced) and the
@@ -157,8 +163,8 @@ def _measure(
         [low_harmonics(signal), low_residual],
         np.interp(level_db, FAINT_DB, [1, PERIODIC]),
         hop=HOP,
-        shortest=RATE_HZ / (f0_max_hz * RANGE_MARGIN),
-        longest=RATE_HZ / (f0_min_hz / RANGE_MARGIN),
+        shortest=BAND_RATE_HZ / (f0_max_hz * RANGE_MARGIN),
+        longest=BAND_RATE_HZ / (f0_min_hz / RANGE_MARGIN),
     )
     periodic = periods > 0
     if not periodic.any():
@@ -170,14 +176,14 @@ def _measure(
     epochs = find_epochs(signal, residual, np.abs(low_residual), period, measured)
     voiced = periodic | epochs.cover(centres)
     return (
-        np.array([epochs.times / RATE_HZ, RATE_HZ / epochs.periods, epochs.strength]),
-        np.array([voiced * RATE_HZ / period[centres], band_db]),
+        np.array([epochs.times / BAND_RATE_HZ, BAND_RATE_HZ / epochs.periods, epochs.strength]),
+        np.array([voiced * BAND_RATE_HZ / period[centres], band_db]),
     )
 
 
 def _whiten(signal: np.ndarray) -> np.ndarray:
     """The residual of a 10th-order prediction over 30 ms, renewed every 10 ms."""
     edges = np.append(np.arange(0, len(signal), 2 * HOP), len(signal))
-    blur = WHITENING_BLUR_HZ / RATE_HZ
+    blur = WHITENING_BLUR_HZ / BAND_RATE_HZ
     predictors = find_predictors(signal, edges[:-1] + HOP, order=10, window=6 * HOP, smoothing=blur)
     return inverse_filter(signal, predictors, edges)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from diffsynth.analysis.voicing import Voicing, find_voicing
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.errors import InputError
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.audio import Recording, read_audio
@@ -66,9 +66,9 @@ def analyze(*paths: StrPath, **settings: Any) -> AnalyzeResult:
             _write(*_files(out, item), voicing)
         return item.name, voicing
 
-    batch = Batch(errors)
-    found = dict(batch.map(measure, inputs, "Analysing"))
-    skipped = batch.finish(out, done=len(found))
+    skips = Skips(errors)
+    found = dict(skips.map(measure, inputs, "Analysing"))
+    skipped = skips.finish(out, done=len(found))
     summaries = {name: _summarise(voicing) for name, voicing in found.items()}
     if out is not None:
         columns = ["name", *(column.name for column in fields(Summary))]

@@ -31,7 +31,7 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
         yield lambda amount: bar.advance(task, amount)
 
 
-class Batch:
+class Skips:
     """Collects the inputs that a command skips, so that one bad file does not stop the rest."""
 
     def __init__(self, skipped: Iterable[InputError] = ()) -> None:

@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.commands.runs import (
     CONFIG_FILE,
     NOT_PART_OF_A_RUN,
@@ -17,7 +17,7 @@ from diffsynth.commands.runs import (
     read_config,
     read_outcome,
 )
-from diffsynth.commands.scores import Estimate, Score
+from diffsynth.commands.scores import PooledError, Score
 from diffsynth.commands.shards import gather_files, gather_outcomes
 from diffsynth.errors import DiffsynthError, InputError, unknown_name
 from diffsynth.io.atomic import StrPath
@@ -46,8 +46,8 @@ class Row:
     settings: Mapping[str, Any]
     status: str
     reason: str
-    error: Estimate | None
-    excess: Estimate | None
+    error: PooledError | None
+    excess: PooledError | None
     others: Mapping[str, float]
     parameters: int | None
     seconds: float | None
@@ -83,12 +83,12 @@ def compare(folder: StrPath, **settings: Any) -> Comparison:
     Args:
         settings: Those of `CompareSettings`.
     """
-    options, root, batch = resolve(CompareSettings, settings), Path(folder), Batch()
+    options, root, skips = resolve(CompareSettings, settings), Path(folder), Skips()
     out = options.out or root
-    runs = _join_shards(list(_find_runs(root, batch)))
-    if not runs and not batch.skipped:
+    runs = _join_shards(list(_find_runs(root, skips)))
+    if not runs and not skips.skipped:
         raise InputError(root, "holds no runs" if root.is_dir() else "no such folder")
-    skipped = batch.finish(None, done=len(runs))
+    skipped = skips.finish(None, done=len(runs))
     for run in runs:
         if run.settings.get("shards", 1) > 1 and run.outcome.status == "ok":
             gather_files(run.folders, out if len(runs) == 1 else out / "gathered" / run.name)
@@ -102,9 +102,9 @@ def compare(folder: StrPath, **settings: Any) -> Comparison:
     return Comparison(metric, rows, out, skipped)
 
 
-def _find_runs(root: Path, batch: Batch) -> Iterator[_Run]:
+def _find_runs(root: Path, skips: Skips) -> Iterator[_Run]:
     for folder in sorted(path.parent for path in root.rglob(CONFIG_FILE)):
-        with batch.skipping():
+        with skips.skipping():
             config = read_config(folder)
             record = config.pop("run")
             settings = {k: v for k, v in flatten(config).items() if k not in NOT_PART_OF_A_RUN}
@@ -193,7 +193,7 @@ def _rows(runs: Sequence[_Run], metrics: Sequence[str]) -> tuple[Row, ...]:
 def _record(row: Row, metric: str | None, other_metrics: Sequence[str]) -> dict[str, Any]:
     """A row of ``comparison.csv``, by column."""
 
-    def figures(columns: Sequence[str], estimate: Estimate | None) -> dict[str, float | None]:
+    def figures(columns: Sequence[str], estimate: PooledError | None) -> dict[str, float | None]:
         values = astuple(estimate) if estimate else (None,) * len(columns)
         return dict(zip(columns, map(_rounded, values), strict=True))
 

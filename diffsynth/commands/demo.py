@@ -13,7 +13,7 @@ import torch
 from diffsynth.analysis.harmonics import SAMPLE_RATE
 from diffsynth.commands.fit import fit
 from diffsynth.errors import InputError
-from diffsynth.fitting.corpus import Estimate
+from diffsynth.fitting import Estimate
 from diffsynth.io.audio import write_audio
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid

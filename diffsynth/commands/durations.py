@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.errors import InputError
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.hts import write_lab
@@ -45,9 +45,9 @@ def durations(*paths: StrPath, **settings: Any) -> DurationsResult:
     options = resolve(DurationsSettings, settings)
     model = load_timing(options.voice)
     files, skipped = find_files(paths, LABEL_SUFFIXES, out=options.out)
-    batch = Batch(skipped)
+    skips = Skips(skipped)
     mora_s = options.mora_ms and options.mora_ms / 1000
-    data = read_sentences(files, batch, tier=options.tier, mora_s=mora_s)
+    data = read_sentences(files, skips, tier=options.tier, mora_s=mora_s)
 
     predicted_s = predict(model, list(data.values()))
     labels = {
@@ -67,19 +67,19 @@ def durations(*paths: StrPath, **settings: Any) -> DurationsResult:
             write_lab(output, segments)
         write_durations_report(options.out / REPORT_FILE, model, data, comparison, "the input")
     rms_ms = comparison.summary() if comparison else {}
-    return DurationsResult(labels, rms_ms, batch.finish(options.out, done=len(labels)))
+    return DurationsResult(labels, rms_ms, skips.finish(options.out, done=len(labels)))
 
 
 def read_sentences(
-    files: Mapping[str, Path], batch: Batch, *, tier: str | None, mora_s: float | None = None
+    files: Mapping[str, Path], skips: Skips, *, tier: str | None, mora_s: float | None = None
 ) -> dict[str, Labelled]:
     """The files that can be read, by name. There is at least one."""
 
     def read(name: str) -> tuple[str, Labelled]:
         return name, read_sentence(files[name], tier=tier, mora_s=mora_s)
 
-    data = dict(batch.map(read, files, "Reading labels"))
-    batch.finish(None, done=len(data))
+    data = dict(skips.map(read, files, "Reading labels"))
+    skips.finish(None, done=len(data))
     if foreign := [files[name] for name, item in data.items() if not item.is_japanese]:
         logger.warning(
             "%s%s: the phones are not Open JTalk's, so each is timed as the nearest Japanese one",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.commands.runs import CONFIG_FILE
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.atomic import StrPath
@@ -46,7 +46,7 @@ def export(*paths: StrPath, **settings: Any) -> ExportResult:
             write(target, tracks)
         return targets[name]
 
-    batch = Batch(errors)
-    files = tuple(file for files in batch.map(convert, sources, "Exporting") for file in files)
+    skips = Skips(errors)
+    files = tuple(file for files in skips.map(convert, sources, "Exporting") for file in files)
     in_a_run = (out / CONFIG_FILE).exists()  # whose own list of skipped inputs must stay
-    return ExportResult(files, batch.finish(None if in_a_run else out, done=len(files)))
+    return ExportResult(files, skips.finish(None if in_a_run else out, done=len(files)))

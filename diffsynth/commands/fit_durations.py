@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from diffsynth.commands.batch import Batch, progress
+from diffsynth.commands.batch import Skips, progress
 from diffsynth.commands.durations import read_sentences
 from diffsynth.commands.runs import Score, start_run
 from diffsynth.errors import InputError
-from diffsynth.fitting.durations import count_parameters, fit_articulators
 from diffsynth.fitting.heldout import choose_recordings
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.inputs import find_files
@@ -17,6 +16,7 @@ from diffsynth.report.durations import write_durations_report
 from diffsynth.settings.fit_durations import FitDurationsSettings
 from diffsynth.settings.schema import resolve
 from diffsynth.timing.accuracy import Comparison, compare_durations, predict
+from diffsynth.timing.fitting import count_parameters, fit_articulators
 from diffsynth.timing.labels import Labelled
 from diffsynth.timing.model import ArticulatorModel
 from diffsynth.timing.stored import save_timing
@@ -43,8 +43,8 @@ def fit_durations(*paths: StrPath, **settings: Any) -> FitDurationsResult:
     """Fit to label files, or folders of them. See `FitDurationsSettings`."""
     options = resolve(FitDurationsSettings, settings)
     files, skipped = find_files(paths, LABEL_SUFFIXES, out=options.out)
-    batch = Batch(skipped)
-    data = read_sentences(files, batch, tier=options.tier)
+    skips = Skips(skipped)
+    data = read_sentences(files, skips, tier=options.tier)
     outputs = (MODEL_FILE, REPORT_FILE, "skipped.csv")
     with start_run("fit_durations", options, inputs=files.values(), outputs=outputs) as run:
         heldout, scores = _score(data, options)
@@ -56,7 +56,7 @@ def fit_durations(*paths: StrPath, **settings: Any) -> FitDurationsResult:
             source = "held-out files" if heldout else "the fitted files; none was held out"
             write_durations_report(options.out / REPORT_FILE, model, data, shown, source)
         result = FitDurationsResult(
-            model, heldout.summary() if heldout else {}, batch.finish(options.out, done=len(data))
+            model, heldout.summary() if heldout else {}, skips.finish(options.out, done=len(data))
         )
         run.finish(scores, parameters=count_parameters(model, options))
     return result

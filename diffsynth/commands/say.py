@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.audio import write_audio
 from diffsynth.io.inputs import protect_inputs, unique_names
@@ -79,9 +79,9 @@ def say(*texts: str, **settings: Any) -> SayResult:
             write_spoken(options.out, name, spoken)
         return name, spoken
 
-    batch = Batch()
-    done = dict(batch.map(work, names, "Speaking"))
-    return SayResult(done, batch.finish(options.out, done=len(done)))
+    skips = Skips()
+    done = dict(skips.map(work, names, "Speaking"))
+    return SayResult(done, skips.finish(options.out, done=len(done)))
 
 
 def _names(texts: Sequence[str]) -> dict[str, str]:

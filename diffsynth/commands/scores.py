@@ -10,7 +10,7 @@ COVERAGE = 0.95
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PooledError:
     """A figure and its 95 % interval. One item shows no scatter, and so gives no interval."""
 
     value: float
@@ -38,12 +38,12 @@ class Score:
     weights: Mapping[str, float] = field(default_factory=dict)
     rms: bool = False
 
-    def pooled(self) -> Estimate:
+    def pooled(self) -> PooledError:
         """The error over all items, with an interval from the scatter between them."""
         found = _student(*self._linearised())
         return found if found.low is None else replace(found, low=max(found.low, 0.0))
 
-    def excess_over(self, other: "Score") -> Estimate | None:
+    def excess_over(self, other: "Score") -> PooledError | None:
         """How much larger this error is than another on the same items, if they are the same.
 
         Hard items are hard for both, so this interval is far narrower than either error's own.
@@ -70,12 +70,12 @@ class Score:
         return mean, pull
 
 
-def _student(value: float, pull: np.ndarray) -> Estimate:
+def _student(value: float, pull: np.ndarray) -> PooledError:
     from scipy.special import stdtrit  # slow to import, and most fits hold nothing out
 
     count = len(pull)
     if count < 2:
-        return Estimate(value)
+        return PooledError(value)
     standard_error = math.sqrt(count / (count - 1) * np.sum(pull**2))
     half_width = float(stdtrit(count - 1, (1 + COVERAGE) / 2)) * standard_error
-    return Estimate(value, value - half_width, value + half_width)
+    return PooledError(value, value - half_width, value + half_width)

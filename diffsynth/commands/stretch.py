@@ -10,7 +10,7 @@ import numpy as np
 
 from diffsynth.analysis.voicing import REGIONS
 from diffsynth.commands.analyze import read_voicing
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.commands.runs import start_run
 from diffsynth.commands.scores import Estimate, Score
 from diffsynth.errors import DiffsynthError, InputError
@@ -60,10 +60,10 @@ def stretch(*paths: StrPath, **settings: Any) -> StretchResult:
     options = resolve(StretchSettings, settings)
     out = options.out
     inputs, errors = find_inputs(paths, out=out)
-    batch = Batch(errors)
+    skips = Skips(errors)
     if not inputs:
-        batch.finish(None, done=0)  # raises, before any folder is made
-    pairs = [pair for other in options.other for pair in _find_pairs(options, other, batch)]
+        skips.finish(None, done=0)  # raises, before any folder is made
+    pairs = [pair for other in options.other for pair in _find_pairs(options, other, skips)]
     read = [*inputs, *(item for pair in pairs for item in pair)]
     outputs = [name for item in inputs for name in (f"{item.name}.wav", _labels_name(item)) if name]
     files, audio, time_maps, distances = {}, {}, {}, {}
@@ -93,10 +93,10 @@ def stretch(*paths: StrPath, **settings: Any) -> StretchResult:
         outputs=[*outputs, "skipped.csv", *[SLOPES_FILE] * bool(pairs)],
         notes=[(item.name, item.channel) for item in inputs],
     ) as run:
-        slopes = _estimate(pairs, options, batch) if pairs else {}
+        slopes = _estimate(pairs, options, skips) if pairs else {}
         options = replace(options, **slopes)  # type: ignore[arg-type]
-        batch.map(change, inputs, "Stretching")
-        skipped = batch.finish(out, done=len(time_maps))
+        skips.map(change, inputs, "Stretching")
+        skipped = skips.finish(out, done=len(time_maps))
         if out is not None and slopes:
             rows = ((name, *values) for name, values in slopes.items())
             write_table(out / SLOPES_FILE, ("setting", *REGIONS), rows)
@@ -124,7 +124,7 @@ def _move_labels(source: Path, target: Path, moved: TimeMap, sample_rate: int) -
     warn_of_overrun(source, segments, moved.old_s[-1])
 
 
-def _find_pairs(options: StretchSettings, other: Path, batch: Batch) -> list[tuple[Input, Input]]:
+def _find_pairs(options: StretchSettings, other: Path, skips: Skips) -> list[tuple[Input, Input]]:
     """The recordings of each sentence at the normal rate and at another, paired by name."""
     assert options.normal is not None  # the settings see to that
     sets = []
@@ -132,7 +132,7 @@ def _find_pairs(options: StretchSettings, other: Path, batch: Batch) -> list[tup
         inputs, errors = find_inputs([path], out=options.out)
         if not inputs:
             raise errors[0]
-        batch.skipped += errors
+        skips.skipped += errors
         sets.append(inputs)
     normal, others = ({item.name: item for item in inputs} for inputs in sets)
     if not normal.keys() & others.keys():
@@ -140,7 +140,7 @@ def _find_pairs(options: StretchSettings, other: Path, batch: Batch) -> list[tup
     if not normal.keys() & others.keys():
         raise DiffsynthError(f"no recording in {other} has a namesake in {options.normal}")
     cause = f"has no namesake in {options.normal}"
-    batch.skipped += (
+    skips.skipped += (
         InputError(item.audio, cause) for k, item in others.items() if k not in normal
     )
     return [(normal[key], item) for key, item in others.items() if key in normal]
@@ -155,14 +155,14 @@ def _by_own_words(inputs: Sequence[Input]) -> dict[str, Input]:
 
 
 def _estimate(
-    pairs: Sequence[tuple[Input, Input]], options: StretchSettings, batch: Batch
+    pairs: Sequence[tuple[Input, Input]], options: StretchSettings, skips: Skips
 ) -> dict[str, Slopes]:
     """The slopes that the pairs bear on. A kind of region that none has keeps its setting."""
 
     def times_s(pair: tuple[Input, Input]) -> list[np.ndarray]:
         return [read_voicing(item, options)[1].region_times_s for item in pair]
 
-    measured = np.reshape(batch.map(times_s, pairs, "Estimating slopes"), (-1, 2, len(REGIONS)))
+    measured = np.reshape(skips.map(times_s, pairs, "Estimating slopes"), (-1, 2, len(REGIONS)))
     slopes = {}
     for name, faster in (("faster_slopes", True), ("slower_slopes", False)):
         found = estimate_slopes(measured[:, 0], measured[:, 1], faster=faster)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from diffsynth.commands.batch import Batch, progress
+from diffsynth.commands.batch import Skips, progress
 from diffsynth.errors import InputError
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.audio import write_audio
@@ -50,29 +50,29 @@ def synth(*paths: StrPath, **settings: Any) -> SynthResult:
         outputs = [out / "skipped.csv", *(out / f"{name}.wav" for name in sources)]
         protect_inputs(sources.values(), outputs)
 
-    batch = Batch(errors)
+    skips = Skips(errors)
     files, audio = {}, {}
-    for group in _read_in_groups(sources, batch, options.par_frame_ms):
+    for group in _read_in_groups(sources, skips, options.par_frame_ms):
         for name, sound in zip(group, speak(klatt, list(group.values()), device), strict=True):
             if out is None:
                 audio[name] = sound
                 continue
-            with batch.skipping():
+            with skips.skipping():
                 write_audio(out / f"{name}.wav", sound, options.sample_rate)
                 files[name] = out / f"{name}.wav"
-    skipped = batch.finish(out, done=len(files) + len(audio))
+    skipped = skips.finish(out, done=len(files) + len(audio))
     return SynthResult(files, audio, options.sample_rate, skipped)
 
 
 def _read_in_groups(
-    sources: Mapping[str, Path], batch: Batch, par_frame_ms: float
+    sources: Mapping[str, Path], skips: Skips, par_frame_ms: float
 ) -> Iterator[dict[str, Controls]]:
     """The files that can be read, a batch's worth at a time, so that memory stays flat."""
     group: dict[str, Controls] = {}
     frames = 0
     with progress("Speaking", len(sources)) as advance:
         for name, path in sources.items():
-            with batch.skipping():
+            with skips.skipping():
                 group[name] = read_parameters(path, par_frame_ms=par_frame_ms).controls
                 frames += group[name].f0_hz.shape[1]
             advance(1)

@@ -13,13 +13,12 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from diffsynth.fitting.habits import ORIGIN, learn_habits, measure_releases
-from diffsynth.fitting.optimise import minimise
 from diffsynth.klatt.controls import CONTROLS
 from diffsynth.klatt.response import KNEE_HZ, band_centres_hz, expected_power, measured_power
 from diffsynth.models.base import TrajectoryModel, named_tables
 from diffsynth.models.excitation import Excitation
 from diffsynth.models.utterance import MOVING_FORMANTS, Utterance
-from diffsynth.settings.fitting import OptimiserSettings
+from diffsynth.optimise import Adam, Optimiser, minimise
 
 STEPS = 120
 FRAMES_A_STEP = 640
@@ -81,7 +80,7 @@ def fit_excitation(
     *,
     source: str = "klglott88",
     steps: int = STEPS,
-    optimiser: OptimiserSettings | None = None,
+    optimiser: Optimiser = Adam,
     seed: int = 0,
 ) -> list[float]:
     """Fit ``model.excitation`` in place, with the speaker's durations and pitch.

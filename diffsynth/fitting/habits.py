@@ -11,8 +11,8 @@ from torch import Tensor
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.klatt.response import band_centres_hz
 from diffsynth.models.base import TrajectoryModel
+from diffsynth.models.parameters import ParameterTable
 from diffsynth.models.prosody import final_vowels
-from diffsynth.models.table import Table
 from diffsynth.models.utterance import Utterance
 
 ORIGIN = "fitted to the recordings"
@@ -69,7 +69,7 @@ def learn_habits(
     _set_medians(model.excitation.release, release_ms)
 
 
-def _set_medians(table: Table, tokens: Mapping[Any, Sequence[float]]) -> None:
+def _set_medians(table: ParameterTable, tokens: Mapping[Any, Sequence[float]]) -> None:
     medians = torch.full_like(table.start, torch.nan)
     for index, values in tokens.items():
         if values:

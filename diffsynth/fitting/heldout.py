@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from diffsynth.analysis.harmonics import measure_harmonics
-from diffsynth.fitting.spectral import harmonic_error
 from diffsynth.klatt.controls import Controls
 from diffsynth.klatt.response import measured_power
+from diffsynth.losses.harmonic import harmonic_error
 
 BLOCK_PERIOD = 40
 HIDDEN = range(15, 25)

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from diffsynth.klatt.controls import Controls
 from diffsynth.models.excitation import Excitation
+from diffsynth.models.parameters import Axis, ParameterTable, by_formant, by_phone
 from diffsynth.models.step import spline
-from diffsynth.models.table import Axis, Table, by_formant, by_phone
 from diffsynth.models.utterance import MIDDLE, MOVING_FORMANTS, Moments, Utterance
 from diffsynth.phones import SILENCE, Phone
 
@@ -23,8 +23,8 @@ HIGHEST_HZ = 12000.0
 class TrajectoryModel(nn.Module):
     """Turns utterances into controls.
 
-    A new model subclasses this, keeps its parameters in `Table` attributes and implements `tracks`.
-    Fitting, intervals, saving and speaking then work for it.
+    A new model subclasses this, keeps its parameters in `ParameterTable` attributes and implements
+    `tracks`. Fitting, intervals, saving and speaking then work for it.
 
     Attributes:
         phones: The phones it knows, silence first.
@@ -55,12 +55,12 @@ class TrajectoryModel(nn.Module):
         formants_hz, bandwidths_hz = self.tracks(utterance)
         return formants_hz.clamp(LOWEST_HZ, HIGHEST_HZ), bandwidths_hz.clamp(min=10)
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, ParameterTable]:
         """The parameters of the formants, by name. Those of the excitation are its own."""
         own = set(self.excitation.modules())
         return {name: table for name, table in named_tables(self).items() if table not in own}
 
-    def derived(self) -> dict[str, tuple[Table, Tensor]]:
+    def derived(self) -> dict[str, tuple[ParameterTable, Tensor]]:
         """Further rows for ``parameters.csv``: values, with a table of the same axes and unit."""
         return {}
 
@@ -82,15 +82,15 @@ class TrajectoryModel(nn.Module):
         return torch.tensor([bool(test(phone)) for phone in self.phones])
 
 
-def named_tables(module: nn.Module) -> dict[str, Table]:
+def named_tables(module: nn.Module) -> dict[str, ParameterTable]:
     """Every table in a module, under the name of its attribute."""
-    found = (item for item in module.named_modules() if isinstance(item[1], Table))
+    found = (item for item in module.named_modules() if isinstance(item[1], ParameterTable))
     return {path.rpartition(".")[2]: table for path, table in found}
 
 
-def frequency_table(axis: Axis) -> Table:
+def frequency_table(axis: Axis) -> ParameterTable:
     """Six formants or resonances for each phone."""
-    return Table(
+    return ParameterTable(
         NEUTRAL_HZ,
         axis,
         by_formant(FORMANTS),
@@ -102,26 +102,28 @@ def frequency_table(axis: Axis) -> Table:
     )
 
 
-def bandwidth_table(axis: Axis) -> Table:
+def bandwidth_table(axis: Axis) -> ParameterTable:
     """Six bandwidths for each phone."""
     formants = by_formant(FORMANTS)
-    return Table(
+    return ParameterTable(
         BANDWIDTHS_HZ, axis, formants, unit="Hz", low=20, high=2000, spread=0.5, relative=True
     )
 
 
-def time_table(default_ms: Any, *axes: Axis) -> Table:
+def time_table(default_ms: Any, *axes: Axis) -> ParameterTable:
     """Time constants or durations, in ms."""
-    return Table(default_ms, *axes, unit="ms", low=2, high=400, spread=0.7, relative=True)
+    return ParameterTable(default_ms, *axes, unit="ms", low=2, high=400, spread=0.7, relative=True)
 
 
-def shift_table(*axes: Axis) -> Table:
+def shift_table(*axes: Axis) -> ParameterTable:
     """Shifts of F1-F3 in Hz, which start at zero."""
     formants = by_formant(MOVING_FORMANTS)
-    return Table(0.0, *axes, formants, unit="Hz", low=-4000, high=4000, spread=(200, 500, 500))
+    return ParameterTable(
+        0.0, *axes, formants, unit="Hz", low=-4000, high=4000, spread=(200, 500, 500)
+    )
 
 
-def offglide_table(phones: Sequence[Phone]) -> Table:
+def offglide_table(phones: Sequence[Phone]) -> ParameterTable:
     """How far F1-F3 move from the start of each diphthong to its end."""
     return shift_table(by_phone(phones, lambda phone: phone.offglide))
 
@@ -131,7 +133,7 @@ def all_formants(moving: Tensor, value: float = 0.0) -> Tensor:
     return nn.functional.pad(moving, (0, FORMANTS - MOVING_FORMANTS), value=value)
 
 
-def token_values(table: Table, utterance: Utterance) -> Tensor:
+def token_values(table: ParameterTable, utterance: Utterance) -> Tensor:
     """Each token's own formants, ``(batch, slots, 6)``: its phone's, with its deviation."""
     return table()[utterance.phones] * all_formants(utterance.deviation[:, :, MIDDLE]).exp()
 

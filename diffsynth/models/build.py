@@ -9,10 +9,10 @@ from typing import Any
 from diffsynth.errors import DiffsynthError, unknown_name
 from diffsynth.models.base import TrajectoryModel, named_tables
 from diffsynth.models.locus import Locus
+from diffsynth.models.parameters import ParameterTable
 from diffsynth.models.polynomial import Polynomial
 from diffsynth.models.resonance import Resonance
 from diffsynth.models.superposition import Superposition
-from diffsynth.models.table import Table
 from diffsynth.phones import Phone
 from diffsynth.settings import models
 from diffsynth.settings.fitting import FreeSettings
@@ -117,7 +117,7 @@ def _arguments(settings: Any) -> Mapping[str, Any]:
     return settings.arguments if isinstance(settings, Target) else vars(settings)
 
 
-def _table(tables: Mapping[str, Table], name: str) -> Table:
+def _table(tables: Mapping[str, ParameterTable], name: str) -> ParameterTable:
     if name not in tables:
         raise unknown_name("parameter", name, tables)
     return tables[name]
@@ -128,7 +128,7 @@ def _check(kind: str, label: str, valid: Iterable[str]) -> None:
         raise DiffsynthError(f"{kind} {label!r} is not one of: {' '.join(valid) or '(none)'}")
 
 
-def _freeze(tables: Mapping[str, Table], rule: str) -> None:
+def _freeze(tables: Mapping[str, ParameterTable], rule: str) -> None:
     parts = _FREEZE.fullmatch(rule)
     assert parts is not None  # the pattern matches anything
     name, *given = parts["place"].split("/")

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from diffsynth.models.table import Table
+from diffsynth.models.parameters import ParameterTable
 
 BAILLY_SHIFT_HZ = 200.0
 BAILLY_REACH_HZ = 200.0
@@ -62,9 +62,11 @@ class Coupling(nn.Module):
         super().__init__()
         self.name = name
         if name == "imaizumi":
-            self.coupling_k = Table(IMAIZUMI_K, low=0, high=0.6, spread=0.1)
+            self.coupling_k = ParameterTable(IMAIZUMI_K, low=0, high=0.6, spread=0.1)
         elif name == "bailly":
-            self.coupling_shift = Table(BAILLY_SHIFT_HZ, unit="Hz", low=0, high=500, spread=100)
+            self.coupling_shift = ParameterTable(
+                BAILLY_SHIFT_HZ, unit="Hz", low=0, high=500, spread=100
+            )
 
     def forward(self, resonances_hz: Tensor, bandwidths_hz: Tensor) -> tuple[Tensor, Tensor]:
         """Formants and their bandwidths, from those of the resonances, ``(..., resonances)``."""

@@ -15,8 +15,8 @@ from diffsynth.models.base import (
     token_values,
 )
 from diffsynth.models.coupling import Coupling
+from diffsynth.models.parameters import ParameterTable, by_phone
 from diffsynth.models.step import sum_of_moves
-from diffsynth.models.table import Table, by_phone
 from diffsynth.models.utterance import Moments, Utterance, take
 from diffsynth.phones import Phone
 
@@ -48,7 +48,7 @@ class CrossingModel(TrajectoryModel):
         """The formants on which each phone would settle, ``(phones, 6)``."""
         return self.coupling(self.resonance(), self.bandwidth())[0]
 
-    def derived(self) -> dict[str, tuple[Table, Tensor]]:
+    def derived(self) -> dict[str, tuple[ParameterTable, Tensor]]:
         return {"target": (self.resonance, self.steady_formants())}
 
     def start_from(self, steady_hz: Tensor) -> None:

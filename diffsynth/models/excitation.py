@@ -22,8 +22,8 @@ from diffsynth.models.excitation_starts import (
     has_release,
     starting_sound,
 )
+from diffsynth.models.parameters import Axis, ParameterTable, by_formant, by_phone
 from diffsynth.models.prosody import Prosody
-from diffsynth.models.table import Axis, Table, by_formant, by_phone
 from diffsynth.models.utterance import SILENT, TICK_S, Utterance, following, previous, take
 from diffsynth.phones import Manner, Phone
 
@@ -80,9 +80,11 @@ class Excitation(nn.Module):
         ):
             self.register_buffer(name, torch.tensor([test(phone) for phone in phones]))
 
-        def table(name: str, applies: Callable[[Phone], Any], *axes: Axis, **kind: Any) -> Table:
+        def table(
+            name: str, applies: Callable[[Phone], Any], *axes: Axis, **kind: Any
+        ) -> ParameterTable:
             starts = [getattr(sound, name) for sound in sounds]
-            return Table(starts, by_phone(phones, applies), *axes, **kind)
+            return ParameterTable(starts, by_phone(phones, applies), *axes, **kind)
 
         level: dict[str, Any] = {"unit": "dB", "low": 0, "high": 90, "spread": 15}
         time: dict[str, Any] = {
@@ -103,9 +105,11 @@ class Excitation(nn.Module):
         self.frication_slope = table(
             "frication_slope", has_noise, NOISE_FORMANTS, unit="dB", low=-30, high=30, spread=8
         )
-        self.background = Table(0.0, unit="dB", low=0, high=LOUDEST_BACKGROUND_DB, spread=10)
+        self.background = ParameterTable(
+            0.0, unit="dB", low=0, high=LOUDEST_BACKGROUND_DB, spread=10
+        )
         noisy = by_phone(phones, has_noise)
-        self.frication_bandwidth = Table(
+        self.frication_bandwidth = ParameterTable(
             NOISE_BANDWIDTHS_HZ, noisy, NOISE_FORMANTS, low=80, spread=0.8, **hertz
         )
         self.tilt = table("tilt", _is_spoken, **level | {"high": 45})
@@ -113,23 +117,23 @@ class Excitation(nn.Module):
         self.damping = table(
             "damping", lambda phone: phone.is_consonant, by_formant(6), low=0.1, spread=2, **hertz
         )
-        self.nasal_pole = Table(
+        self.nasal_pole = ParameterTable(
             NASAL_POLE_HZ, by_phone(phones, _is_nasal), low=150, spread=0.3, **hertz
         )
         self.nasal_zero = table("nasal_zero", _is_nasal, low=150, spread=0.5, **hertz)
-        self.top_gap = Table(0.0, by_phone(phones), low=0, spread=0.4, **hertz)
+        self.top_gap = ParameterTable(0.0, by_phone(phones), low=0, spread=0.4, **hertz)
         self.attack = table("attack", _is_spoken, **time)
         self.decay = table("decay", _is_spoken, **time)
         obstruents = by_phone(phones, lambda phone: phone.is_consonant and not phone.is_sonorant)
-        self.voicing_lag = Table(
+        self.voicing_lag = ParameterTable(
             10.0, obstruents, unit="ms", low=2, high=300, spread=1, relative=True
         )
-        self.final_decay = Table(70.0, **time)
+        self.final_decay = ParameterTable(70.0, **time)
         self.release = table("release", has_release, **time)
         self.burst_share = table(
             "burst_share", _is_stop, low=0.05, high=1, spread=0.7, relative=True
         )
-        self.burst_fall = Table(
+        self.burst_fall = ParameterTable(
             20.0, by_phone(phones, _is_stop), unit="dB", low=0, high=90, spread=10
         )
 

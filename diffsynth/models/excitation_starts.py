@@ -12,7 +12,7 @@ NASAL_POLE_HZ = 270.0
 
 
 @dataclass(frozen=True)
-class Sound:
+class PhoneSound:
     """One phone's row of each table in `Excitation`, which says what they mean."""
 
     voicing: float = 0
@@ -52,20 +52,24 @@ _LABIAL_BURST_DB = 8
 _RELEASE_MS = {Place.LABIAL: 10, Place.VELAR: 25, Place.PALATAL: 25}
 
 _BY_MANNER = {
-    Manner.SILENCE: Sound(attack=30, decay=5),
-    Manner.VOWEL: Sound(voicing=60, aspiration=35, tilt=3, open_quotient=0.6),
-    Manner.GLIDE: Sound(voicing=58, aspiration=30, tilt=6, open_quotient=0.6, attack=25, decay=25),
-    Manner.LIQUID: Sound(voicing=57, aspiration=30, tilt=6, open_quotient=0.6),
-    Manner.NASAL: Sound(voicing=56, aspiration=20, nasal_zero=450, attack=5, decay=5),
-    Manner.STOP: Sound(voicing=45, release_voicing=48, aspiration=45, tilt=30, decay=3),
-    Manner.CLOSURE: Sound(voicing=45, tilt=30, decay=3),
-    Manner.AFFRICATE: Sound(voicing=45, release_voicing=48, aspiration=35, tilt=30, release=50),
-    Manner.FRICATIVE: Sound(voicing=50, aspiration=35, tilt=15, attack=20),
-    Manner.ASPIRATE: Sound(voicing=50, aspiration=57, tilt=15, damping=OPEN_GLOTTIS),
+    Manner.SILENCE: PhoneSound(attack=30, decay=5),
+    Manner.VOWEL: PhoneSound(voicing=60, aspiration=35, tilt=3, open_quotient=0.6),
+    Manner.GLIDE: PhoneSound(
+        voicing=58, aspiration=30, tilt=6, open_quotient=0.6, attack=25, decay=25
+    ),
+    Manner.LIQUID: PhoneSound(voicing=57, aspiration=30, tilt=6, open_quotient=0.6),
+    Manner.NASAL: PhoneSound(voicing=56, aspiration=20, nasal_zero=450, attack=5, decay=5),
+    Manner.STOP: PhoneSound(voicing=45, release_voicing=48, aspiration=45, tilt=30, decay=3),
+    Manner.CLOSURE: PhoneSound(voicing=45, tilt=30, decay=3),
+    Manner.AFFRICATE: PhoneSound(
+        voicing=45, release_voicing=48, aspiration=35, tilt=30, release=50
+    ),
+    Manner.FRICATIVE: PhoneSound(voicing=50, aspiration=35, tilt=15, attack=20),
+    Manner.ASPIRATE: PhoneSound(voicing=50, aspiration=57, tilt=15, damping=OPEN_GLOTTIS),
 }
 
 
-def starting_sound(phone: Phone) -> Sound:
+def starting_sound(phone: Phone) -> PhoneSound:
     """A phone's settings, from its manner, place and voicing."""
     sound = _BY_MANNER[phone.manner]
     if not phone.voiced:
@@ -91,7 +95,7 @@ def has_noise(phone: Phone) -> bool:
     return has_release(phone) or phone.manner is Manner.FRICATIVE
 
 
-def _with_noise(sound: Sound, phone: Phone) -> Sound:
+def _with_noise(sound: PhoneSound, phone: Phone) -> PhoneSound:
     assert phone.place is not None  # true of every consonant
     shift_db = _VOICED_NOISE_DB * phone.voiced
     if phone.manner is Manner.STOP and phone.place is Place.LABIAL:
@@ -102,7 +106,7 @@ def _with_noise(sound: Sound, phone: Phone) -> Sound:
     return replace(sound, frication=tuple(frication), bypass=bypass)
 
 
-def _with_release(sound: Sound, phone: Phone) -> Sound:
+def _with_release(sound: PhoneSound, phone: Phone) -> PhoneSound:
     assert phone.place is not None
     if phone.manner is Manner.AFFRICATE:
         return sound if phone.voiced else replace(sound, release=75)

@@ -16,8 +16,8 @@ from diffsynth.models.base import (
     time_table,
     token_values,
 )
+from diffsynth.models.parameters import Axis, ParameterTable, by_formant, by_phone
 from diffsynth.models.step import line
-from diffsynth.models.table import Axis, Table, by_formant, by_phone
 from diffsynth.models.utterance import (
     MIDDLE,
     MOVING_FORMANTS,
@@ -56,11 +56,11 @@ class Locus(TrajectoryModel):
         self.consonant_target = frequency_table(consonants)
         # How far a consonant's steady part moves from its own target to its vowel's onset
         share = torch.where(self.is_sonorant, SONORANT_COARTICULATION, 1.0)[:, None]
-        self.coarticulation = Table(
+        self.coarticulation = ParameterTable(
             share, consonants, by_formant(MOVING_FORMANTS), low=-0.5, high=1.5, spread=0.4
         )
         # Each transition's share of the consonant
-        self.consonant_transition = Table(
+        self.consonant_transition = ParameterTable(
             0.3, consonants, low=0.02, high=0.5, spread=0.7, relative=True
         )
         self.bandwidth = bandwidth_table(by_phone(self.phones))
@@ -145,12 +145,14 @@ class Locus(TrajectoryModel):
         return torch.where(frames.take(vowel), inside, between)
 
 
-def _equation(consonants: Axis) -> tuple[Table, Table, Table]:
+def _equation(consonants: Axis) -> tuple[ParameterTable, ParameterTable, ParameterTable]:
     """The slope, intercept and time constant of each consonant and formant."""
     axes = consonants, by_formant(MOVING_FORMANTS)
     intercept_hz = (1 - SLOPE) * torch.tensor(LOCUS_HZ)
     return (
-        Table(SLOPE, *axes, low=-2, high=3, spread=0.5),
-        Table(intercept_hz, *axes, unit="Hz", low=-8000, high=8000, spread=(300, 900, 1500)),
+        ParameterTable(SLOPE, *axes, low=-2, high=3, spread=0.5),
+        ParameterTable(
+            intercept_hz, *axes, unit="Hz", low=-8000, high=8000, spread=(300, 900, 1500)
+        ),
         time_table(TIME_CONSTANT_MS, *axes),
     )

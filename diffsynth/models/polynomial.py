@@ -14,7 +14,7 @@ from diffsynth.models.base import (
     token_values,
 )
 from diffsynth.models.gaps import bridge
-from diffsynth.models.table import by_phone
+from diffsynth.models.parameters import by_phone
 from diffsynth.models.utterance import Utterance
 from diffsynth.phones import Phone
 

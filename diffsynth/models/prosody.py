@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from diffsynth.models.table import Table, by_phone
+from diffsynth.models.parameters import ParameterTable, by_phone
 from diffsynth.phones import Manner, Phone
 
 # Ours: round figures for careful speech.
@@ -41,9 +41,11 @@ class Prosody(nn.Module):
         self.phones = tuple(phones)
         starts = [_starting_duration_ms(phone) for phone in phones]
         axis = by_phone(phones)
-        self.typical_duration = Table(starts, axis, unit="ms", low=10, high=2000, spread=30)
-        self.final_lengthening = Table(1.5, low=0.5, high=4, spread=0.3)
-        self.pitch = Table(120.0, unit="Hz", low=30, high=1000, spread=30)
+        self.typical_duration = ParameterTable(
+            starts, axis, unit="ms", low=10, high=2000, spread=30
+        )
+        self.final_lengthening = ParameterTable(1.5, low=0.5, high=4, spread=0.3)
+        self.pitch = ParameterTable(120.0, unit="Hz", low=30, high=1000, spread=30)
 
     @torch.no_grad()
     def durations_s(self, phones: Sequence[Phone]) -> list[float]:

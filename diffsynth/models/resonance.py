@@ -8,8 +8,8 @@ from torch import Tensor
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.models.base import FORMANTS, time_table
 from diffsynth.models.crossing import CrossingModel
+from diffsynth.models.parameters import by_formant, by_phone
 from diffsynth.models.step import line, spline
-from diffsynth.models.table import by_formant, by_phone
 from diffsynth.models.utterance import Utterance, nearest, previous
 from diffsynth.phones import Manner, Phone
 

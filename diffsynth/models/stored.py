@@ -17,7 +17,7 @@ from diffsynth.io.atomic import StrPath, write_text
 from diffsynth.io.text import read_text
 from diffsynth.models.base import TrajectoryModel, named_tables
 from diffsynth.models.build import ModelChoice, build_model
-from diffsynth.models.table import Axis, Index, Table
+from diffsynth.models.parameters import Axis, Index, ParameterTable
 from diffsynth.phones import SILENCE, Phone, from_ipa, normalise
 from diffsynth.settings.schema import describe
 
@@ -145,7 +145,7 @@ def _phones(data: Any, place: str) -> list[Phone]:
 
 
 def _numbers(
-    value: Any, table: Table, axes: tuple[Axis, ...], place: str
+    value: Any, table: ParameterTable, axes: tuple[Axis, ...], place: str
 ) -> Iterator[tuple[int, Index, float]]:
     """Each number in nested values, checked, after how many labels name it and its index."""
     if value is None:
@@ -180,7 +180,7 @@ def _speaker_data(model: TrajectoryModel) -> dict[str, Any]:
     return {"phones": phones, "parameters": parameters}
 
 
-def _table_data(name: str, table: Table, default: Table) -> dict[str, Any]:
+def _table_data(name: str, table: ParameterTable, default: ParameterTable) -> dict[str, Any]:
     values, defaults = table().detach().cpu().numpy(), default().detach().numpy()
     by_origin: dict[str, Any] = {}
     for index, labels in table.entries():

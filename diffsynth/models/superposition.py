@@ -8,8 +8,8 @@ from torch import Tensor
 from diffsynth.models.base import all_formants, shift_table, time_table
 from diffsynth.models.crossing import CrossingModel
 from diffsynth.models.gaps import bridge
+from diffsynth.models.parameters import ParameterTable, by_formant, by_phone
 from diffsynth.models.step import step_response
-from diffsynth.models.table import Table, by_formant, by_phone
 from diffsynth.models.utterance import (
     MOVING_FORMANTS,
     OFFSET,
@@ -41,8 +41,10 @@ class Superposition(CrossingModel):
         formants = by_formant(MOVING_FORMANTS)
         self.time_constant = time_table(TIME_CONSTANT_MS, formants)  # g_j
         # t_i, from the start of the new vowel
-        self.step_offset = Table(-20.0, unit="ms", low=-200, high=200, spread=50)
-        self.step_offset_after_consonant = Table(-60.0, unit="ms", low=-300, high=200, spread=50)
+        self.step_offset = ParameterTable(-20.0, unit="ms", low=-200, high=200, spread=50)
+        self.step_offset_after_consonant = ParameterTable(
+            -60.0, unit="ms", low=-300, high=200, spread=50
+        )
         self.consonant_terms = consonant_terms
         if consonant_terms:
             consonants = by_phone(self.phones, lambda phone: phone.is_consonant)
@@ -120,7 +122,7 @@ class Superposition(CrossingModel):
         return terms[0] + terms[1]
 
 
-def _with_unseen_pairs(term: Table, steady_hz: Tensor) -> Tensor:
+def _with_unseen_pairs(term: ParameterTable, steady_hz: Tensor) -> Tensor:
     """A consonant term, ``(consonants, vowels, 3)``, for every pair.
 
     Where a pair has no value, it is read off the regression of the consonant's other terms on

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from markupsafe import Markup
 
-from diffsynth.fitting.corpus import Estimate, SpeakerFit
+from diffsynth.fitting import Estimate, SpeakerFit
 from diffsynth.report import page
 from diffsynth.report.style import COLOURS, new_figure
 

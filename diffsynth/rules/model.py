@@ -27,8 +27,8 @@ from diffsynth.models.base import (
 )
 from diffsynth.models.build import build_model
 from diffsynth.models.coupling import Coupling
+from diffsynth.models.parameters import ParameterTable, by_phone
 from diffsynth.models.prosody import Prosody
-from diffsynth.models.table import Table, by_phone
 from diffsynth.models.utterance import MIDDLE, MOVING_FORMANTS, SILENT, Utterance
 from diffsynth.phones import SILENCE, Phone
 from diffsynth.rules.numbers import KINDS, Numbers
@@ -123,7 +123,7 @@ class RuleModel(TrajectoryModel):
         middle_s = torch.full_like(utterance.time_s[:, :1], STEADY_S / 2)
         return self.tracks(replace(utterance, time_s=middle_s))[0][:, 0]
 
-    def derived(self) -> dict[str, tuple[Table, Tensor]]:
+    def derived(self) -> dict[str, tuple[ParameterTable, Tensor]]:
         layout = frequency_table(by_phone(self.phones, self.describes))
         return {"target": (layout, self.steady_formants())}
 

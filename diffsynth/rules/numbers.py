@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from diffsynth.models.base import HIGHEST_HZ, LOWEST_HZ
-from diffsynth.models.table import Axis, Table
+from diffsynth.models.parameters import Axis, ParameterTable
 from diffsynth.rules.program import Use
 from diffsynth.rules.syntax import RuleError
 
@@ -51,7 +51,7 @@ class Numbers(nn.Module):
         by_name = defaultdict(list)
         for use in uses:
             by_name["_".join(filter(None, ("rule", use.cue, use.role)))].append(use)
-        self.places: dict[Use, tuple[Table, int]] = {}
+        self.places: dict[Use, tuple[ParameterTable, int]] = {}
         for name, members in by_name.items():
             self.add_module(name, table := _table(members))
             self.places |= {use: (table, index) for index, use in enumerate(members)}
@@ -65,7 +65,7 @@ class Numbers(nn.Module):
         return torch.cat(values)[self.order] if values else self.order.float()
 
 
-def _table(uses: list[Use]) -> Table:
+def _table(uses: list[Use]) -> ParameterTable:
     cue, role = uses[0].cue, uses[0].role
     kind = next((kind for name, kind in KINDS.items() if re.fullmatch(name, cue)), PLAIN)
     kind = PLAIN if role == "factor" else kind
@@ -80,7 +80,7 @@ def _table(uses: list[Use]) -> Table:
     values = torch.tensor([use.number.value for use in uses])
     spread = (kind.share * values.abs()).clamp(min=kind.least)
     axis = Axis("context", tuple(labels))
-    table = Table(values, axis, unit=kind.unit, low=low, high=high, spread=spread)
+    table = ParameterTable(values, axis, unit=kind.unit, low=low, high=high, spread=spread)
     for origin in {use.origin for use in uses}:
         table.mark(origin, torch.tensor([use.origin == origin for use in uses]))
     table.freeze(torch.tensor([use.number.fixed for use in uses]))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import torch
 
 from diffsynth.errors import unknown_name
-from diffsynth.models.table import Table
+from diffsynth.models.parameters import ParameterTable
 from diffsynth.rules.program import DURATION, PHONEME, Program
 from diffsynth.rules.syntax import Fact, RuleError, Setting
 
@@ -13,7 +13,9 @@ TABLE_NAMES = {DURATION: "typical_duration"}
 """Where a rule file's word differs from the table's."""
 
 
-def set_sounds(program: Program, tables: Mapping[str, Table], names: Sequence[str]) -> None:
+def set_sounds(
+    program: Program, tables: Mapping[str, ParameterTable], names: Sequence[str]
+) -> None:
     """Put a file's values into the tables. A later statement overrides an earlier one.
 
     Args:
@@ -38,11 +40,13 @@ def set_sounds(program: Program, tables: Mapping[str, Table], names: Sequence[st
                 table.freeze(where)
 
 
-def _has_axis(table: Table, name: str) -> bool:
+def _has_axis(table: ParameterTable, name: str) -> bool:
     return any(axis.name == name for axis in table.axes)
 
 
-def _table(program: Program, tables: Mapping[str, Table], fact: Fact, setting: Setting) -> Table:
+def _table(
+    program: Program, tables: Mapping[str, ParameterTable], fact: Fact, setting: Setting
+) -> ParameterTable:
     valid = {n: t for n, t in tables.items() if _has_axis(t, "phone") == bool(fact.objects)}
     name = TABLE_NAMES.get(setting.name, str(setting.name))
     if name not in valid:
@@ -52,7 +56,9 @@ def _table(program: Program, tables: Mapping[str, Table], fact: Fact, setting: S
     return valid[name]
 
 
-def _rows(table: Table, names: Sequence[str], fact: Fact, setting: Setting) -> torch.Tensor:
+def _rows(
+    table: ParameterTable, names: Sequence[str], fact: Fact, setting: Setting
+) -> torch.Tensor:
     if not fact.objects:
         return torch.tensor([True])
     applies = dict(zip(names[::-1], table.axes[0].labels[::-1], strict=True))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import torch
 
 from diffsynth.models.base import named_tables
-from diffsynth.models.table import Table
+from diffsynth.models.parameters import ParameterTable
 from diffsynth.rules.model import RuleModel
 from diffsynth.rules.sounds import TABLE_NAMES
 
@@ -86,7 +86,9 @@ def _sound_statements(
                 )
 
 
-def _changed_rows(table: Table, before: Table, tags: _Tags) -> Iterator[tuple[str | None, str]]:
+def _changed_rows(
+    table: ParameterTable, before: ParameterTable, tags: _Tags
+) -> Iterator[tuple[str | None, str]]:
     values, old = table().cpu(), before()
     for symbol, row in itertools.groupby(table.entries(), lambda entry: entry[1].get("phone")):
         places = [index for index, _ in row]

@@ -13,6 +13,11 @@ class OptimiserSettings:
     momentum: float = setting(0.8, "Decay of the gradient's running mean", low=0, high=0.999)
     memory: float = setting(0.95, "Decay of its running mean square", low=0, high=0.9999)
 
+    def __call__(self, params: object) -> object:
+        from diffsynth.optimise import Adam
+
+        return Adam(params, self.learning_rate, (self.momentum, self.memory))
+
 
 @dataclass(frozen=True)
 class RmspropSettings(OptimiserSettings):

@@ -18,7 +18,7 @@ _CLOSING = Phrase((SILENCE,), mora_s=0.0)
 
 
 @dataclass(frozen=True)
-class Batch:
+class SentenceBatch:
     """A slot for every phone that is spoken, and one for the silence that closes each run.
 
     Attributes:
@@ -42,7 +42,7 @@ class Batch:
     sizes: list[int]
     slots: Tensor
 
-    def to(self, device: torch.device | str) -> "Batch":
+    def to(self, device: torch.device | str) -> "SentenceBatch":
         names = [field.name for field in fields(self) if field.name != "sizes"]
         return replace(self, **{name: getattr(self, name).to(device) for name in names})
 
@@ -53,7 +53,7 @@ def find_runs(sentence: Sentence) -> list[tuple[list[Phrase], list[list[str]]]]:
     return [(run, name_cues(run, ends_sentence=run is runs[-1])) for run in runs]
 
 
-def make_batch(sentences: Sequence[Sentence], cue_rows: Mapping[str, int]) -> Batch:
+def make_batch(sentences: Sequence[Sentence], cue_rows: Mapping[str, int]) -> SentenceBatch:
     """Lay out sentences for a model that knows these cues. One must hold some speech."""
     phrases: list[Phrase] = []
     cues: list[list[int]] = []
@@ -73,7 +73,7 @@ def make_batch(sentences: Sequence[Sentence], cue_rows: Mapping[str, int]) -> Ba
     ends_mora = (moras > 0) | (torch.diff(phrase, append=phrase[-1:] + 1) > 0)
     counts = torch.tensor([len(own) for own in cues])
     packed = pack_sequence(runs, enforce_sorted=False)
-    return Batch(
+    return SentenceBatch(
         rows=torch.tensor([_ROWS[nearest_symbol(phone)] for phone in phones]),
         moras=moras,
         mora=ends_mora.cumsum(0) - ends_mora.long(),

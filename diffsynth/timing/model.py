@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
-from diffsynth.timing.batch import Batch, make_batch
+from diffsynth.timing.batch import SentenceBatch, make_batch
 from diffsynth.timing.inventory import PHONES, starting_hold_s, starting_ranges
 from diffsynth.timing.organs import Ranges, give_commands
 from diffsynth.timing.sentence import Sentence
@@ -76,17 +76,17 @@ class ArticulatorModel(nn.Module):
         below, target, above = self.range_logits.sigmoid()
         return Ranges(target * (1 - below), target, target + (1 - target) * above)
 
-    def batch(self, sentences: Sequence[Sentence]) -> Batch:
+    def batch(self, sentences: Sequence[Sentence]) -> SentenceBatch:
         """Lay out sentences for ``forward``, on the model's device."""
         return make_batch(sentences, self.cue_rows).to(self.tokens.device)
 
-    def forward(self, batch: Batch) -> Tensor:
+    def forward(self, batch: SentenceBatch) -> Tensor:
         """The duration in seconds of every phone, sentence after sentence."""
         times = self.schedule(batch)
         spoken_s = times.next_command_s - times.boundary_s + times.boundary_s.roll(-1)
         return torch.cat([spoken_s, self.silences_s])[batch.slots]
 
-    def schedule(self, batch: Batch) -> Schedule:
+    def schedule(self, batch: SentenceBatch) -> Schedule:
         """When each phone is commanded, begins and is reached."""
         effects = embedding_bag(batch.cues, self.effects, batch.cue_starts, mode="sum")
         on_hold, on_mora, on_boundary = effects.clamp(-MAX_EFFECT, MAX_EFFECT).unbind(1)

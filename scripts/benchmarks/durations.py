@@ -14,11 +14,11 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.linear_model import Ridge
 
-from diffsynth.fitting.durations import fit_articulators
 from diffsynth.io.hts import centre_phone, write_lab
 from diffsynth.settings.fit_durations import Additions, FitDurationsSettings, NoAdditions
 from diffsynth.settings.say import SpeakingSettings
 from diffsynth.timing.accuracy import compare_durations, predict
+from diffsynth.timing.fitting import fit_articulators
 from diffsynth.timing.inventory import count_moras
 from diffsynth.timing.labels import read_sentence
 from diffsynth.voices.speaking import speak

@@ -4,12 +4,12 @@ import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from diffsynth.fitting.refine import fit_pieces
-from diffsynth.fitting.refine_pieces import Pieces, Whole
 from diffsynth.klatt import Controls, Klatt
 from diffsynth.klatt.response import expected_power
+from diffsynth.optimise import Adam
+from diffsynth.resynthesis.pieces import Pieces, Whole
+from diffsynth.resynthesis.refine import fit_pieces
 from diffsynth.settings.common import DeviceSettings
-from diffsynth.settings.fitting import OptimiserSettings
 from diffsynth.settings.synthesis import BandLossSettings, RefineSettings
 
 engines = pytest.mark.parametrize("engine", ["frequency", "recursive"])
@@ -44,7 +44,7 @@ def test_a_refinement_reads_nothing_back():
     tracks = speech("cpu").map(lambda track: track[:1])
     whole = Whole(klatt(tracks)[0].numpy(), tracks, everywhere, everywhere, klatt)
     pieces = Pieces.join([whole.piece(0)], "meta")
-    settings = BandLossSettings(), RefineSettings(steps=1), OptimiserSettings()
+    settings = BandLossSettings(), RefineSettings(steps=1), Adam
     controls, losses = fit_pieces(pieces, klatt, *settings)
     assert (controls.tilt_db.device.type, losses.shape) == ("meta", (2, 1))
 

@@ -9,7 +9,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from diffsynth.commands.batch import SKIPPED_FILE, Batch, progress
+from diffsynth.commands.batch import SKIPPED_FILE, Skips, progress
 from diffsynth.commands.fit import free, speakers
 from diffsynth.commands.fit.finishing import METRICS, Job
 from diffsynth.commands.fit.page import write_report
@@ -50,11 +50,11 @@ def fit(*paths: StrPath, **settings: Any) -> FitResult:
     options = resolve(FitSettings, settings)
     options.torch_device()  # a missing GPU is reported before anything is written
     corpus, errors = find_inputs(paths, out=options.out)
-    batch = Batch(errors)
+    skips = Skips(errors)
     if not corpus:
-        batch.finish(None, done=0)
+        skips.finish(None, done=0)
     if options.shard > 0:
-        batch = Batch()  # the first shard lists what belongs to none
+        skips = Skips()  # the first shard lists what belongs to none
     job = Job(options, Store(options.out), _held_out(corpus, options))
     inputs = _own_share(corpus, options)
     outputs = list(_outputs(inputs, options))
@@ -68,7 +68,7 @@ def fit(*paths: StrPath, **settings: Any) -> FitResult:
         else:
             parts = _fit_models(run, job, inputs)
         scores = _scores(parts, options)
-        result = _gather(job, parts, scores, batch)
+        result = _gather(job, parts, scores, skips)
         result = speakers.with_models(result, parts, options)
         if options.out is not None:
             if VOWELS_FILE in outputs:
@@ -188,11 +188,11 @@ def _scores(parts: Sequence[Part], options: FitSettings) -> list[Score]:
     return scores
 
 
-def _gather(job: Job, parts: Sequence[Part], scores: Sequence[Score], batch: Batch) -> FitResult:
+def _gather(job: Job, parts: Sequence[Part], scores: Sequence[Score], skips: Skips) -> FitResult:
     options = job.options
     names = sorted(own.name for part in parts for own in part.recordings)
-    batch.skipped += [InputError(*error) for part in parts for error in part.skipped]
-    batch.skipped.sort(key=lambda error: str(error.path))
+    skips.skipped += [InputError(*error) for part in parts for error in part.skipped]
+    skips.skipped.sort(key=lambda error: str(error.path))
     vowels = [VowelRow(*row) for part in parts for row in part.vowels]
     return FitResult(
         tracks=job.store.tracks(names),
@@ -202,6 +202,6 @@ def _gather(job: Job, parts: Sequence[Part], scores: Sequence[Score], batch: Bat
         estimates={},
         heldout={score.metric: score.pooled() for score in scores},
         # A shard with nothing to do has not failed: the others may have plenty.
-        skipped=batch.finish(options.out, done=len(names) or options.shards - 1),
+        skipped=skips.finish(options.out, done=len(names) or options.shards - 1),
         out=options.out,
     )

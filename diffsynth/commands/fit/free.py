@@ -8,21 +8,21 @@ import soundfile
 import torch
 
 from diffsynth.analysis.band import frame_levels
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.commands.fit.finishing import Job, rounded
 from diffsynth.commands.fit.results import Part
 from diffsynth.commands.fit.sounds import Sound, load_sound, optional_segments
 from diffsynth.fitting import heldout
-from diffsynth.fitting.free import FormantFit, fit_formants
-from diffsynth.fitting.refine import refine
 from diffsynth.io.inputs import Input
 from diffsynth.io.tracks import Tracks
 from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
 from diffsynth.klatt.synthesizer import klatt_for
 from diffsynth.phones import Phone
+from diffsynth.resynthesis.refine import refine
 from diffsynth.settings.fit import FitSettings
 from diffsynth.settings.fitting import FreeSettings
+from diffsynth.tracking.free import FormantFit, fit_formants
 
 BATCH_S = 60.0
 """Enough audio to hide the cost of a step's Python, and little to lose if the run is cut short."""
@@ -59,16 +59,16 @@ def fit_batch(
     Args:
         advance: Is told the further seconds of audio that the slow second stage has done.
     """
-    part, batch, options = Part(), Batch(), job.options
+    part, skips, options = Part(), Skips(), job.options
     sounds = []
     for item in inputs:
-        with batch.skipping():
+        with skips.skipping():
             sounds.append(load_sound(item, options))
     if sounds:
         fitted, part.losses = _fit(sounds, options, advance=advance)
         spoken = job.render([tracks.controls for tracks in fitted])
         for sound, tracks, rendered in zip(sounds, fitted, spoken, strict=True):
-            with batch.skipping():
+            with skips.skipping():
                 segments = optional_segments(sound, phones, options.tier)
                 job.keep(part, sound, tracks, rendered, segments, phones)
                 part.parameters += 2 * tracks.controls.formants_hz[0, tracks.voiced].numel()
@@ -76,7 +76,7 @@ def fit_batch(
         hidden = [heldout.hidden_frames(len(sound.voicing.voiced)) for sound in unseen]
         for sound, tracks in zip(unseen, _fit(unseen, options, hidden)[0], strict=True):
             part.score(sound.item.name, job.errors(sound, tracks.controls, whole=False))
-    part.skip(batch.skipped)
+    part.skip(skips.skipped)
     return part
 
 

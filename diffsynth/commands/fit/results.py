@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from diffsynth.commands import scores
 from diffsynth.errors import InputError
-from diffsynth.fitting.corpus import Estimate
+from diffsynth.fitting import Estimate
 from diffsynth.io.audio import Recording, read_audio, write_audio
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
@@ -38,7 +38,7 @@ class FitResult:
     vowels: Sequence[VowelRow]
     models: Mapping[str, TrajectoryModel]
     estimates: Mapping[str, Sequence[Estimate]]
-    heldout: Mapping[str, scores.Estimate]
+    heldout: Mapping[str, scores.PooledError]
     skipped: tuple[InputError, ...]
     out: Path | None
 

@@ -6,21 +6,20 @@ from urllib.parse import quote
 
 import numpy as np
 
-from diffsynth.commands.batch import Batch
+from diffsynth.commands.batch import Skips
 from diffsynth.commands.fit.finishing import Job, rounded
 from diffsynth.commands.fit.results import FitResult, Part
 from diffsynth.commands.fit.sounds import Sound, load_sound
 from diffsynth.commands.shards import MODEL_FILE, PARAMETERS_FILE, join_models
 from diffsynth.errors import InputError
-from diffsynth.fitting.corpus import (
+from diffsynth.fitting import (
     Estimate,
     SpeakerFit,
-    Take,
+    Speech,
     fit_speaker,
-    label_takes,
+    label_recordings,
     write_parameters,
 )
-from diffsynth.fitting.free import visible_formants
 from diffsynth.io.atomic import write_text
 from diffsynth.io.inputs import Input
 from diffsynth.io.tracks import Tracks
@@ -31,6 +30,7 @@ from diffsynth.settings.fit import FitSettings
 from diffsynth.settings.fitting import FreeSettings
 from diffsynth.settings.say import VoiceSettings
 from diffsynth.settings.schema import describe
+from diffsynth.tracking.free import visible_formants
 from diffsynth.voices.voice import Voice, load_voice, voice_path
 
 READING_SHARE, FITTING_SHARE, WRITING_SHARE = 0.1, 0.8, 0.1  # of the progress bar
@@ -44,17 +44,19 @@ def fit_model(
     Args:
         advance: Is told each further share of the work that is done.
     """
-    part, batch, options = Part(speaker=speaker), Batch(), job.options
+    part, skips, options = Part(speaker=speaker), Skips(), job.options
     voice = None if options.voice is None else _starting_voice(options.voice, speaker)
     sounds, takes = {}, []
     for item in inputs:
-        with batch.skipping():
+        with skips.skipping():
             sound = sounds[item.name] = load_sound(item, options)
             labels = sound.labels(options.tier) or None, item.phones or ()
-            takes.append(Take(item.name, item.audio, sound.samples, sound.voicing, *labels))
+            takes.append(Speech(item.name, item.audio, sound.samples, sound.voicing, *labels))
         advance(READING_SHARE / len(inputs))
-    phones, takes, unusable = label_takes(takes, options, known=voice.model.phones if voice else ())
-    part.skip([*batch.skipped, *unusable])
+    phones, takes, unusable = label_recordings(
+        takes, options, known=voice.model.phones if voice else ()
+    )
+    part.skip([*skips.skipped, *unusable])
     if not takes:
         return part
     try:

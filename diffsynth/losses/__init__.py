@@ -1,0 +1,1 @@
+"""How far controls, or their sound, are from a recording."""

@@ -1,0 +1,1 @@
+"""The controls that, with measured formants, give a recording back."""

@@ -1,0 +1,120 @@
+"""Recordings in overlapping pieces of one length, and the fitted pieces joined again.
+
+With one length, memory stays flat, nothing is padded to suit a batch mate, and even a single
+sentence fills a batch.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from diffsynth.klatt.batches import stack
+from diffsynth.klatt.controls import CONTROLS, Controls
+from diffsynth.klatt.synthesizer import Klatt
+from diffsynth.losses.waveform import FRAME_SAMPLES, LOUD_RMS
+
+PIECE_FRAMES = 128
+MARGIN_FRAMES = 6
+"""At each end of a piece, 30 ms are fitted only as context."""
+STRIDE_FRAMES = PIECE_FRAMES - 2 * MARGIN_FRAMES
+FADE_FRAMES = 4
+"""One piece's controls give way to the next one's over this many."""
+
+LOUD_QUANTILE = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A batch of pieces. The tracks and masks are ``(pieces, PIECE_FRAMES)``.
+
+    Attributes:
+        tracks: F0 and the formants.
+        audio: The recording, scaled as the loss expects.
+        phase, first_frame: Where each piece stands in the whole recording's resynthesis.
+        sounding: False in digital silence, and outside the recording.
+        seen: False where frames are held out.
+    """
+
+    tracks: Controls
+    audio: Tensor
+    phase: Tensor
+    first_frame: Tensor
+    voiced: Tensor
+    sounding: Tensor
+    seen: Tensor
+
+    @classmethod
+    def join(cls, batches: Sequence["Pieces"], device: torch.device | str) -> "Pieces":
+        """Several batches as one, on a device."""
+        tracks = stack([batch.tracks for batch in batches], PIECE_FRAMES).to(device)
+        names = [name for name in vars(batches[0]) if name != "tracks"]
+        rest = {name: torch.cat([getattr(b, name) for b in batches]).to(device) for name in names}
+        return cls(tracks, **rest)
+
+
+class Whole:
+    """One recording, which hands out its pieces and takes them back fitted.
+
+    Args:
+        samples: At 16 kHz.
+        tracks: F0 and the formants, as a batch of one.
+        voiced, seen: ``(frames,)``, Boolean.
+    """
+
+    def __init__(
+        self, samples: np.ndarray, tracks: Controls, voiced: Tensor, seen: Tensor, klatt: Klatt
+    ) -> None:
+        self.frames = len(voiced)
+        self.pieces = math.ceil(self.frames / STRIDE_FRAMES)
+        self._tracks, self._voiced, self._seen = tracks, voiced, seen
+        self._phase = klatt.schedule(tracks)[1]
+        self._fitted = tracks.map(lambda track: track.clone(memory_format=torch.contiguous_format))
+
+        self._audio = torch.as_tensor(samples, dtype=torch.float32)
+        blocks = pad(self._audio, (0, self.frames * FRAME_SAMPLES - len(samples)))
+        blocks = blocks.view(self.frames, FRAME_SAMPLES)
+        self._sounding = blocks.amax(1) > blocks.amin(1)
+        self._offset = self._gain_db = 0.0
+        if self._sounding.any():
+            self._offset = float(blocks.mean(1)[self._sounding].mean())
+            loud = np.quantile(blocks.std(1)[self._sounding].numpy(), LOUD_QUANTILE)
+            self._gain_db = round(20 * math.log10(max(loud, 1e-7) / LOUD_RMS), 2)
+
+    def piece(self, index: int) -> Pieces:
+        """A batch of one."""
+        first = index * STRIDE_FRAMES - MARGIN_FRAMES
+        frame = torch.arange(first, first + PIECE_FRAMES)[None]
+        inside = frame.clamp(0, self.frames - 1)
+        sounding = self._sounding[inside] & (frame == inside)
+        sample = first * FRAME_SAMPLES + torch.arange(PIECE_FRAMES * FRAME_SAMPLES)[None]
+        audio = self._audio[sample.clamp(0, len(self._audio) - 1)] - self._offset
+        audio *= sounding.repeat_interleave(FRAME_SAMPLES, dim=1) * 10 ** (-self._gain_db / 20)
+        return Pieces(
+            tracks=self._tracks.map(lambda track: track[0, inside]),
+            audio=audio,
+            phase=self._phase[0, inside],
+            first_frame=frame[:, :1],
+            voiced=self._voiced[inside] & sounding,
+            sounding=sounding,
+            seen=self._seen[inside],
+        )
+
+    def keep(self, index: int, fitted: Controls, row: int) -> None:
+        """Take a row of a batch as this piece's controls. Pieces come back in order."""
+        first = index * STRIDE_FRAMES - MARGIN_FRAMES
+        frame = torch.arange(max(first, 0), min(first + PIECE_FRAMES, self.frames))
+        share = ((frame - index * STRIDE_FRAMES + 0.5) / FADE_FRAMES + 0.5).clamp(0, 1)
+        share = share if index else torch.ones_like(share)
+        for name in CONTROLS:
+            old = torch.atleast_3d(getattr(self._fitted, name))[0, frame[0] : frame[-1] + 1]
+            new = torch.atleast_3d(getattr(fitted, name))[row, frame - first]
+            old.lerp_(new, share[:, None])
+
+    def fitted(self) -> Controls:
+        """The controls that were kept, at the recording's own level."""
+        return replace(self._fitted, gain_db=torch.tensor(self._gain_db)).clamp()

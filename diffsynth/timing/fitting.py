@@ -1,0 +1,103 @@
+"""Fitting the articulator model to labelled sentences."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import torch
+from torch import Tensor
+
+from diffsynth.optimise import minimise
+from diffsynth.settings.fit_durations import FitDurationsSettings
+from diffsynth.timing.batch import SentenceBatch, find_runs
+from diffsynth.timing.inventory import PHONES
+from diffsynth.timing.labels import Labelled
+from diffsynth.timing.model import ArticulatorModel
+from diffsynth.timing.organs import ORGANS
+
+NOISE_S = 0.02  # about what no model predicts; it weighs the data against the priors
+OUTLIER_S = 0.03  # errors count less beyond this: most are pauses that the aligner missed
+EFFECT_SDS = (0.08, 0.05, 0.5)  # priors of a cue's effects on log hold, log interval and logit
+MIN_CUE_COUNT = 5  # rarer cues double the model's size and add nothing on unseen sentences
+STEP_SIZE = 0.08  # of logarithms and logits
+EFFECT_STEP_SIZE = 0.016  # a phone has about a dozen cues, whose steps add up
+BATCH_PHONES = 40_000  # past this the data is taken in turns, so that a step's cost is bounded
+
+
+@dataclass(frozen=True)
+class _Part:
+    batch: SentenceBatch
+    spoken: Tensor
+    durations_s: Tensor
+
+
+def fit_articulators(
+    data: Sequence[Labelled],
+    options: FitDurationsSettings,
+    on_step: Callable[[], None] = lambda: None,
+) -> ArticulatorModel:
+    """Fit every coefficient by gradient descent, from its starting value."""
+    additions = [name for name, on in vars(options.additions).items() if on]
+    counts = Counter(
+        cue for item in data for _, run in find_runs(item.sentence) for own in run for cue in own
+    )
+    cues = [c for c, n in counts.items() if n >= MIN_CUE_COUNT and c.split(":")[0] in additions]
+    model = ArticulatorModel(
+        cues=sorted(cues), tempo=options.additions.tempo, limits=options.limits
+    ).to(options.torch_device())
+
+    phones = sum(len(item.segments) for item in data)
+    count = min(len(data), -(-phones // BATCH_PHONES))
+    parts = [_prepare(model, data[first::count]) for first in range(count)]
+    _take_counts(model, parts)
+
+    model.elasticities.requires_grad_(options.additions.tempo)
+    coefficients = [p for p in model.parameters() if p.requires_grad and p is not model.effects]
+    starts = [value.detach().clone() for value in coefficients]
+    effect_sds = model.effects.new_tensor(EFFECT_SDS)
+    turns = cycle(parts)
+
+    def objective() -> Tensor:
+        on_step()
+        part = next(turns)
+        errors_s = model(part.batch) - part.durations_s
+        robust = 2 * OUTLIER_S**2 * ((1 + (errors_s / OUTLIER_S) ** 2).sqrt() - 1)  # pseudo-Huber
+        prior = (model.effects / effect_sds).square().sum() + sum(
+            (value - start).square().sum()
+            for value, start in zip(coefficients, starts, strict=True)
+        )
+        return (count * (robust * part.spoken).sum() / NOISE_S**2 + prior) / phones
+
+    minimise(
+        objective,
+        [*coefficients, model.effects],
+        steps=options.steps,
+        step_size=[STEP_SIZE] * len(coefficients) + [EFFECT_STEP_SIZE],
+        keep_best=count == 1,
+    )
+    return model.requires_grad_().cpu()
+
+
+def count_parameters(model: ArticulatorModel, options: FitDurationsSettings) -> int:
+    """How many numbers the fit could change. Without limits, a phone has only its hold."""
+    of_organs = model.range_logits[:, 0].numel() + 1  # the ranges and the boundary
+    per_phone = 1 + options.additions.tempo + options.limits * of_organs
+    shared = options.limits * len(ORGANS) + len(model.cue_rows) * (2 + options.limits)
+    return per_phone * int(model.tokens.count_nonzero()) + shared
+
+
+def _prepare(model: ArticulatorModel, data: Sequence[Labelled]) -> _Part:
+    batch = model.batch([item.sentence for item in data])
+    durations_s = model.effects.new_tensor([value for item in data for value in item.durations_s])
+    return _Part(batch, batch.slots >= 0, durations_s)
+
+
+def _take_counts(model: ArticulatorModel, parts: Sequence[_Part]) -> None:
+    """Note how often each phone occurs, and how long silences are."""
+    rows = torch.cat([part.batch.rows for part in parts])
+    model.tokens.copy_(rows.bincount(minlength=len(PHONES)))
+    for slot in (-2, -1):
+        lengths_s = torch.cat([part.durations_s[part.batch.slots == slot] for part in parts])
+        if lengths_s.any():
+            model.silences_s[slot] = lengths_s[lengths_s > 0].median()

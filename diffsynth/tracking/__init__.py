@@ -1,0 +1,1 @@
+"""Free formant tracks, fitted to the harmonics without labels."""

@@ -1,0 +1,83 @@
+"""Arguments checked against their annotations by pydantic, with one-line errors.
+
+Nothing here imports torch, so the command line can refuse a bad setting at once.
+"""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import cache, wraps
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+from pydantic import BeforeValidator, ConfigDict, InstanceOf, TypeAdapter, ValidationError
+
+from diffsynth.errors import DiffsynthError, SettingError, unknown_name
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+
+_CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+Text = Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, os.PathLike) else v)]
+"""A name, which may be a path."""
+
+Several = Annotated[
+    tuple[Item, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v,))
+]
+"""A list of values, or one alone."""
+
+
+def checked(target: Function) -> Function:
+    """Check and convert the named arguments of a function, or of a class's ``__init__``.
+
+    Ranges are written ``Annotated[float, Field(ge=0)]`` and choices ``Literal["a", "b"]``.
+    """
+    if isinstance(target, type):
+        target.__init__ = checked(target.__init__)  # type: ignore[misc]
+        return target
+    parameters = inspect.signature(target).parameters
+    positional = [name for name, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
+    named = [name for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY] + positional
+    is_open = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+
+    @wraps(target)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if not is_open and (unknown := [name for name in kwargs if name not in named]):
+            raise unknown_name("setting", unknown[0], named)
+        first = [check(target, *pair) for pair in zip(positional, args, strict=False)]
+        rest = {name: check(target, name, value) for name, value in kwargs.items()}
+        return target(*first, *args[len(first) :], **rest)
+
+    return cast(Function, call)
+
+
+def check(function: Callable[..., Any], name: str, value: Any) -> Any:
+    """One argument of a function, as the type that it is annotated with."""
+    adapter = _adapter(function, name)
+    try:
+        result = adapter.validate_python(value)
+    except ValidationError as error:
+        raise _one_line(name, error) from None
+    if isinstance(value, bool) and type(result) in (int, float):
+        raise SettingError(name, f"should be a number, not {value}")
+    return result
+
+
+@cache
+def _adapter(function: Callable[..., Any], name: str) -> TypeAdapter[Any]:
+    kind = get_type_hints(function, include_extras=True).get(name, Any)
+    if is_dataclass(kind):  # pydantic would rebuild it, and takes no config for one
+        return TypeAdapter(Annotated[kind, InstanceOf()])
+    return TypeAdapter(kind, config=_CONFIG)
+
+
+def _one_line(name: str, error: ValidationError) -> DiffsynthError:
+    first = error.errors()[0]
+    if first["type"] == "literal_error":
+        choices = first["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return unknown_name(name, str(first["input"]), choices)
+    cause = first["msg"].removeprefix("Input ").removeprefix("Value error, ")
+    cause = cause.replace("greater than or equal to", "at least")
+    cause = cause.replace("less than or equal to", "at most").split(", unable")[0]
+    return SettingError(name, f"{cause[0].lower()}{cause[1:]}, not {first['input']!r}")

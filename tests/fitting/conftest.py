@@ -1,0 +1,58 @@
+import importlib
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from diffsynth.analysis.voicing import find_voicing
+from diffsynth.fitting import Speech, fit_speaker, label_recordings
+from diffsynth.io.audio import read_audio
+from diffsynth.io.labels import read_labels
+from diffsynth.optimise import Adam
+from diffsynth.settings.corpus import CorpusSettings
+
+
+@pytest.fixture(scope="session")
+def klattgrid_corpus(tmp_path_factory):
+    """Takes that Praat has rendered from one model's known parameters, and those parameters."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parents[3] / "scripts" / "benchmarks")
+        syllables = importlib.import_module("syllables")
+
+    def corpus(model, **options):
+        folder, takes = tmp_path_factory.mktemp(model), []
+        truth = getattr(syllables, f"{model}_corpus")(folder, syllables.MAN, **options)
+        for path in sorted(folder.glob("*.wav")):
+            samples, labels = read_audio(path).samples, read_labels(path.with_suffix(".TextGrid"))
+            takes.append(Speech(path.stem, path, samples, find_voicing(samples, 16000), labels))
+        return takes, truth
+
+    return corpus
+
+
+@pytest.fixture(scope="session")
+def fit():
+    """Fit the formants of some takes. Returns the fit, and its estimates by key.
+
+    The boundaries of the take named by ``ours`` count as found by the aligner, and so may move.
+    """
+
+    def fit(takes, model, *, voice=None, held_out=(), ours=None, rate=1.0, **settings):
+        options = CorpusSettings(**{"corpus_steps": 20} | settings)
+        phones, takes, skipped = label_recordings(takes, options)
+        assert not skipped
+        takes = [replace(t, phones=tuple(ours[:2])) if t.name == ours else t for t in takes]
+        found = fit_speaker(
+            takes,
+            phones,
+            model=model,
+            settings=options,
+            optimiser=partial(Adam, lr=rate),
+            voice=voice,
+            held_out=held_out,
+            source=None,
+        )
+        return found, {(row.parameter, row.phone, row.formant): row for row in found.estimates}
+
+    return fit
