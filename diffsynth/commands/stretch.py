@@ -12,7 +12,7 @@ from diffsynth.analysis.voicing import REGIONS
 from diffsynth.commands.analyze import read_voicing
 from diffsynth.commands.batch import Skips
 from diffsynth.commands.runs import start_run
-from diffsynth.commands.scores import Estimate, Score
+from diffsynth.commands.scores import PooledError, Score
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.audio import Recording, write_audio
@@ -46,7 +46,7 @@ class StretchResult:
     audio: Mapping[str, Recording]
     time_maps: Mapping[str, TimeMap]
     slopes: Mapping[str, Slopes]
-    distance_db: Estimate | None
+    distance_db: PooledError | None
     skipped: tuple[InputError, ...]
 
 
