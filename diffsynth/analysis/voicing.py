@@ -18,7 +18,6 @@ from diffsynth.analysis.lpc import find_predictors, inverse_filter
 from diffsynth.analysis.periods import WINDOW_FRAMES, track_periods
 from diffsynth.analysis.silence import FLOOR_PERCENTILE, find_quiet, resonate
 from diffsynth.io.segments import Segment
-from diffsynth.settings.pitch import PitchSettings
 
 logger = logging.getLogger(__name__)
 
@@ -78,6 +77,11 @@ class Voicing:
     duration_s: float
 
     @property
+    def clean(self) -> np.ndarray:
+        """The voiced frames that have clean harmonics, ``(frames,)``."""
+        return self.voiced
+
+    @property
     def regions(self) -> list[Segment]:
         """Segments named as in REGIONS, which cover the recording."""
         kind = np.where(self.voiced, 0, 1 + self.silent)
@@ -98,8 +102,8 @@ def find_voicing(
     samples: np.ndarray,
     sample_rate: int,
     *,
-    f0_min_hz: float = PitchSettings.f0_min_hz,
-    f0_max_hz: float = PitchSettings.f0_max_hz,
+    f0_min_hz: float | None = None,
+    f0_max_hz: float | None = None,
     name: object = "the recording",
 ) -> Voicing:
     """Analyse a mono recording, ``(samples,)``, of any level and polarity.
@@ -107,6 +111,7 @@ def find_voicing(
     Args:
         name: What a warning calls the recording.
     """
+    f0_min_hz, f0_max_hz = f0_min_hz or 60.0, f0_max_hz or 600.0
     frames = math.ceil(len(samples) * FRAME_RATE_HZ / sample_rate)
     loud_db = loud_level(samples, sample_rate)
     epoch_tables, frame_tables = [], []
