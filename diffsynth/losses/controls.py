@@ -1,0 +1,42 @@
+"""The loss between controls and a recording, for which no waveform is made."""
+
+from typing import Protocol
+
+import torch
+from torch import Tensor, nn
+
+from diffsynth.analysis.harmonics import Harmonics
+from diffsynth.klatt.controls import Controls
+from diffsynth.losses.harmonic import harmonic_error
+
+
+class Measured(Protocol):
+    """A batch whose ``harmonics.frame`` counts frames row after row, as `Corpus.collate` gives."""
+
+    @property
+    def harmonics(self) -> Harmonics: ...
+
+
+class HarmonicLoss(nn.Module):
+    """The resonators' response against the recorded harmonics: ``loss(controls, batch)``.
+
+    The mean of ``log(1 + harmonic_error)`` over the voiced frames inside sonorants. The logarithm
+    makes it a likelihood in which each frame has its own noise level. The source is regressed out
+    frame by frame, so only formants and bandwidths get a gradient.
+
+    Example:
+        >>> from diffsynth import Corpus
+        >>> from diffsynth.models import Locus
+        >>> corpus = Corpus("take.wav")
+        >>> batch = Corpus.collate([corpus[0]])
+        >>> HarmonicLoss()(Locus(corpus.phones)(batch.utterance), batch).shape
+        torch.Size([])
+    """
+
+    def forward(self, controls: Controls, batch: Measured) -> Tensor:
+        """One number; zero for a batch without a voiced sonorant."""
+        harmonics = batch.harmonics
+        formants_hz = controls.formants_hz.flatten(0, 1)[harmonics.frame]
+        bandwidths_hz = controls.bandwidths_hz.flatten(0, 1)[harmonics.frame]
+        error = harmonic_error(formants_hz, bandwidths_hz, harmonics)
+        return torch.log1p(error).sum() / max(len(harmonics), 1)
