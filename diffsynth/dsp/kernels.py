@@ -15,8 +15,8 @@ program, so the work stays in the cache. The arrays are:
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from diffsynth.dsp.jit import kernel
 from diffsynth.dsp.lanes import LANES, load, store, transpose
 
 SCALE, ADD, SMOOTH, RESONATE = range(4)
@@ -24,7 +24,7 @@ SCALE, ADD, SMOOTH, RESONATE = range(4)
 FLUSH = 1e-18
 """Adding and subtracting this rounds a dying ring away before it reaches the slow denormals."""
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = kernel(nogil=True, error_model="numpy")
 
 
 @_compiled

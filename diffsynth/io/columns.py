@@ -7,7 +7,13 @@ from functools import lru_cache
 import numpy as np
 import torch
 
-from diffsynth.klatt.controls import CONTROLS, PARALLEL_FORMANTS, Control, Controls
+from diffsynth.klatt.controls import (
+    CONTROLS,
+    DEFAULT_BANDWIDTHS_HZ,
+    PARALLEL_FORMANTS,
+    Control,
+    Controls,
+)
 from diffsynth.limits import MAX_FORMANTS
 
 USUAL_COLUMNS = frozenset(
@@ -15,8 +21,6 @@ USUAL_COLUMNS = frozenset(
     for name, control in CONTROLS.items()
     for number in range(1, PARALLEL_FORMANTS + 1)
 )
-
-_BANDWIDTHS_HZ = (50.0, 70.0, 110.0, 250.0)  # Klatt's for F1-F4; the last serves for those above
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +55,7 @@ def columns_of(controls: Controls) -> dict[str, np.ndarray]:
 def controls_from_columns(columns: Mapping[str, np.ndarray]) -> Controls:
     """A batch of one from ``f0_hz``, ``f1_hz`` and any other columns, each ``(frames,)``."""
     frames, count = len(columns["f0_hz"]), formant_count(columns)
-    bandwidths_hz = (_BANDWIDTHS_HZ + _BANDWIDTHS_HZ[-1:] * count)[:count]
+    bandwidths_hz = (DEFAULT_BANDWIDTHS_HZ + DEFAULT_BANDWIDTHS_HZ[-1:] * count)[:count]
     values = {}
     for name, control in CONTROLS.items():
         if control.column:

@@ -18,6 +18,9 @@ FRAME_RATE_HZ = 200
 
 PARALLEL_FORMANTS = 6
 
+DEFAULT_BANDWIDTHS_HZ = (50.0, 70.0, 110.0, 250.0, 250.0, 250.0)
+"""Klatt's B1 to B4, and B4 again for those above. A tracks file's missing columns take these."""
+
 
 @dataclass(frozen=True)
 class Control:

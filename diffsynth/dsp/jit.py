@@ -1,0 +1,22 @@
+"""The decorator of every Numba kernel in the package."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """``numba.njit`` with these options, cached on disk wherever that is possible.
+
+    Numba refuses ``cache=True`` when it can write neither beside the package nor in the user's
+    home, as in a container or on a cluster's nodes. The kernel is then compiled in each process.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:
+            return njit(**options)(function)
+
+    return decorate
