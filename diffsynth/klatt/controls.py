@@ -99,6 +99,10 @@ class Controls:
             except RuntimeError:
                 raise ValueError(f"{name} has shape {tuple(value.shape)}, not {shape}") from None
 
+    def as_dict(self) -> dict[str, Tensor]:
+        """The controls by name, without those that are off."""
+        return {name: value for name in CONTROLS if (value := getattr(self, name)) is not None}
+
     def map(self, function: Callable[[Tensor], Tensor]) -> "Controls":
         """Apply a function to every control, to slice, move or detach them together."""
         return Controls(**{name: function(getattr(self, name)) for name in CONTROLS})
