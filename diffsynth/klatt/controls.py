@@ -21,6 +21,14 @@ PARALLEL_FORMANTS = 6
 DEFAULT_BANDWIDTHS_HZ = (50.0, 70.0, 110.0, 250.0, 250.0, 250.0)
 """Klatt's B1 to B4, and B4 again for those above. A tracks file's missing columns take these."""
 
+EQUALISER_HZ = (
+    *(0, 100, 200, 300, 400, 550, 700, 900, 1100, 1350),
+    *(1650, 2000, 2400, 2900, 3500, 4200, 5000, 5900, 6900, 8000),
+)
+"""Where the values of ``equaliser_db`` sit."""
+HIGH_BAND_HZ = (8000, 10000, 12000, 14000, 16000, 18000, 20000, 22000)
+"""Where the values of ``high_band_db`` sit."""
+
 
 @dataclass(frozen=True)
 class Control:
