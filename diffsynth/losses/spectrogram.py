@@ -14,6 +14,8 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, normalize, pad, smooth_l1_loss
 
+from diffsynth.analysis.level import LOUD_RMS, loudest_rms
+from diffsynth.dsp.engines import full_precision
 from diffsynth.dsp.spectra import half_overlap_power
 from diffsynth.errors import DiffsynthError
 from diffsynth.imports import import_torchaudio
@@ -24,10 +26,6 @@ from diffsynth.validation import Several, checked
 
 FRAME_SAMPLES = RATE_HZ // FRAME_RATE_HZ
 
-LOUD_RMS = 0.06
-"""Spectra are compared with the target's loudest frames at this level: a vowel's at 60 dB."""
-LOUD_SAMPLES = 400
-"""That level is taken over 25 ms, which holds a whole period of any voice."""
 EMPHASIS_HZ = 2000.0
 """Above this the spectrum is raised by 6 dB an octave, which makes speech about level."""
 FLOOR = 10**-6.5
@@ -88,7 +86,7 @@ class SpectrogramLoss(nn.Module):
     def forward(self, audio: Tensor, target: Tensor) -> Tensor:
         """The mean loss of a frame, which is the same at any level of the pair.
 
-        Silence that pads both rows at their end changes nothing.
+        Zeros at the end of a target are padding: the audio there is ignored.
 
         Args:
             audio, target: ``(batch, samples)`` or ``(samples,)``, at 16 kHz.
@@ -102,12 +100,12 @@ class SpectrogramLoss(nn.Module):
         longest = max(FLATNESS_HOP * 2, round(max(self.windows_ms) * RATE_HZ / 1000))
         tail = longest + -(audio.shape[-1] + longest) % FRAME_SAMPLES  # every window that sees it
         audio, target = (pad(torch.atleast_2d(x).to(dtype), (0, tail)) for x in (audio, target))
-        with torch.autocast(audio.device.type.replace("meta", "cpu"), enabled=False):
-            loud = avg_pool1d(target[:, None] ** 2, LOUD_SAMPLES, FRAME_SAMPLES).amax(-1)
-            gain = LOUD_RMS * torch.where(loud > 0, loud, LOUD_RMS**2).rsqrt()
-            total = self.bind(target * gain)(audio * gain).sum()
-        padding = ((target != 0).flip(1).cumsum(1) == 0).sum(1) * (loud[:, 0] > 0)
-        return total * FRAME_SAMPLES / (target.shape[1] - padding).sum()
+        loud = loudest_rms(target.detach())[:, None]
+        inside = ((target != 0).flip(1).cumsum(1).flip(1) > 0) | (loud == 0)
+        gain = LOUD_RMS / torch.where(loud > 0, loud, LOUD_RMS)
+        with full_precision(audio.device):
+            total = self.bind(target * gain)(audio * gain * inside).sum()
+        return total * FRAME_SAMPLES / inside.sum()
 
     def bind(
         self, target: Tensor, voiced: Tensor | None = None, seen: Tensor | None = None

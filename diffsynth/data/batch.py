@@ -1,0 +1,132 @@
+"""Stretches of recordings as tensors, side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+from torch.nn.utils.rnn import pad_sequence
+from torch.utils import _pytree as pytree
+
+from diffsynth.analysis.harmonics import Harmonics, measure_harmonics
+from diffsynth.analysis.level import LOUD_RMS, loudest_rms
+from diffsynth.data.speech import Speech
+from diffsynth.klatt.circuit import RATE_HZ
+from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
+from diffsynth.models.utterance import Utterance
+from diffsynth.phones import SILENCE, Phone
+
+FRAME_SAMPLES = RATE_HZ // FRAME_RATE_HZ
+OFF_DB, LOUDEST_DB = CONTROLS["gain_db"].low, CONTROLS["gain_db"].high
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Items of a `Corpus`, padded to one length. An item is a batch of one.
+
+    In the padding the recording is zero and the utterance's level is off, so both sides of a
+    waveform loss are silent there.
+
+    Attributes:
+        utterance: What a trajectory model takes: phones, their times, and measured F0 and level.
+        audio: The recordings at 16 kHz, ``(batch, frames * 80)``: as long as `Klatt`'s output.
+        frames: How many frames of each row are not padding, ``(batch,)``.
+        voiced: ``(batch, frames)``, Boolean.
+        harmonics: For `HarmonicLoss`, of the voiced frames in sonorants, counted row after row.
+        names: Each row's recording.
+
+    Example:
+        >>> from diffsynth import Corpus
+        >>> batch = Corpus("take.wav")[0].to("cpu")
+        >>> batch.names, batch.audio.shape[1] == 80 * batch.utterance.f0_hz.shape[1]
+        (('take',), True)
+    """
+
+    utterance: Utterance
+    audio: Tensor
+    frames: Tensor
+    voiced: Tensor
+    harmonics: Harmonics
+    names: tuple[str, ...]
+
+    def to(self, *args: Any, **kwargs: Any) -> "Batch":
+        """Move or cast, as ``Tensor.to`` does. Indices and masks keep their types."""
+        audio = self.audio.to(*args, **kwargs)
+        wait = {"non_blocking": kwargs.get("non_blocking", False)}
+
+        def move(value: Tensor) -> Tensor:
+            return value.to(
+                audio.device, audio.dtype if value.is_floating_point() else None, **wait
+            )
+
+        return pytree.tree_map(move, replace(self, audio=audio))
+
+    def pin_memory(self) -> "Batch":
+        """What ``DataLoader(pin_memory=True)`` calls."""
+        return pytree.tree_map(lambda value: value.contiguous().pin_memory(), self)
+
+
+for _kind in (Utterance, Harmonics):
+    if _kind not in pytree.SUPPORTED_NODES:
+        torch.export.register_dataclass(_kind, serialized_type_name=f"diffsynth.{_kind.__name__}")
+pytree.register_pytree_node(
+    Batch,
+    lambda batch: (list(vars(batch).values())[:-1], batch.names),
+    lambda values, names: Batch(*values, tuple(names)),  # type: ignore[call-arg,arg-type]
+    serialized_type_name="diffsynth.Batch",
+)
+
+
+def excerpt(speech: Speech, frames: slice, phones: Sequence[Phone]) -> Batch:
+    """Some frames of a labelled recording, on their own clock. Excluded stretches are silenced."""
+    count, start_s = frames.stop - frames.start, frames.start / FRAME_RATE_HZ
+    end_s, time_s = (
+        frames.stop / FRAME_RATE_HZ,
+        np.arange(frames.start, frames.stop) / FRAME_RATE_HZ,
+    )
+    kept = np.ones(count, bool)
+    for from_s, to_s in getattr(speech, "excluded", ()):
+        kept &= (time_s < from_s) | (time_s >= to_s)
+    audio = torch.tensor(speech.samples[frames.start * FRAME_SAMPLES : frames.stop * FRAME_SAMPLES])
+    audio = pad(audio.float(), (0, count * FRAME_SAMPLES - len(audio)))[None]
+    audio *= torch.from_numpy(kept).repeat_interleave(FRAME_SAMPLES)
+    level_db = 20 * torch.log10(loudest_rms(audio - audio.mean()) / LOUD_RMS)
+
+    segments = [own for own in speech.segments or () if own.end_s > start_s and own.start_s < end_s]
+    symbols = [own.label for own in segments]
+    edges_s = [0.0, *(min(own.end_s, end_s) - start_s for own in segments)]
+    if symbols[-1:] != [SILENCE.symbol]:  # as padding would add, which then changes nothing
+        symbols, edges_s = [*symbols, SILENCE.symbol], [*edges_s, edges_s[-1]]
+    f0_hz, voiced = speech.voicing.f0_hz[frames], speech.voicing.voiced[frames] & kept
+    level_db = torch.where(torch.from_numpy(kept), level_db.clamp(OFF_DB, LOUDEST_DB), OFF_DB)
+    utterance = Utterance.of(phones, symbols, edges_s, f0_hz=f0_hz, level_db=level_db)
+
+    sonorant = np.array([phone.is_sonorant for phone in phones])
+    sung = sonorant[utterance.frames.take(utterance.phones)[0].numpy()] & voiced
+    harmonics = measure_harmonics(audio[0].numpy(), f0_hz, sung & speech.voicing.clean[frames])
+    masks = torch.tensor([count]), torch.from_numpy(voiced)[None]
+    return Batch(replace(utterance), audio, *masks, harmonics, (speech.name,))
+
+
+def collate(items: Sequence[Batch]) -> Batch:
+    """One batch from several items."""
+    utterance = Utterance.stack([item.utterance for item in items])
+    frames, longest = torch.cat([item.frames for item in items]), utterance.f0_hz.shape[1]
+    # A row's last samples run toward the frame after its last, so that one stays on.
+    level_db = torch.where(torch.arange(longest) > frames[:, None], OFF_DB, utterance.level_db)
+    harmonics = [
+        replace(item.harmonics, frame=item.harmonics.frame + row * longest)
+        for row, item in enumerate(items)
+    ]
+    return Batch(
+        replace(utterance, level_db=level_db),
+        pad_sequence([item.audio[0] for item in items], batch_first=True),
+        frames,
+        pad_sequence([item.voiced[0] for item in items], batch_first=True),
+        Harmonics.concatenate(harmonics),
+        tuple(chain.from_iterable(item.names for item in items)),
+    )

@@ -1,0 +1,189 @@
+"""Labelled recordings as a PyTorch dataset."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from torch.utils.data import Dataset
+
+from diffsynth.data.batch import FRAME_SAMPLES, Batch, collate, excerpt
+from diffsynth.data.labelling import label_recordings
+from diffsynth.data.speech import Speech, load_speech
+from diffsynth.errors import DiffsynthError, InputError, unknown_name
+from diffsynth.io.atomic import StrPath
+from diffsynth.io.inputs import find_inputs
+from diffsynth.klatt.controls import FRAME_RATE_HZ
+from diffsynth.phones import SILENCE, Phone
+from diffsynth.settings.corpus import CorpusSettings
+
+logger = logging.getLogger(__name__)
+
+LONGEST_FRAMES = 20 * FRAME_RATE_HZ
+SHORTEST_FRAMES = FRAME_RATE_HZ  # of an item that is cut from a longer recording
+PAUSE_FRAMES = FRAME_RATE_HZ // 4  # a cut goes in the middle of the best stretch of this length
+
+
+class Corpus(Dataset[Batch]):
+    """Labelled recordings, read and analysed once, as a ``Dataset`` of `Batch` items.
+
+    An item is a whole recording of up to 20 s, on its own clock, with its measured F0 and level.
+    A longer recording is cut at pauses. One that cannot be used is left out with a warning.
+
+    Args:
+        paths: Whatever `fit` takes: recordings, folders and manifests, or lists of them.
+        phones: A model's ``phones``. Labels are then read and numbered as that model does it.
+        speaker: Keep only this speaker of a manifest or an interview.
+        tier: The TextGrid tier with the phones, by name or number.
+        channel: The channel with the speech, counted from 0. By default it is detected.
+        f0_min_hz: The lowest F0 to look for.
+        f0_max_hz: The highest.
+        alphabet: That of the labels. By default it is detected.
+        classes: A class or an IPA phone for any label, such as ``{"R": "liquid"}``.
+
+    Attributes:
+        phones: What to build a model from: silence, and then every phone that occurs.
+        recordings: Each whole recording, with its samples, voicing and labels.
+        skipped: Why each of the others was left out.
+
+    Example:
+        >>> corpus = Corpus("take.wav")
+        >>> len(corpus), corpus.phones[0].is_silence
+        (1, True)
+        >>> Corpus.collate([corpus[0], corpus[0]]).audio.shape[0]
+        2
+    """
+
+    phones: tuple[Phone, ...]
+    recordings: tuple[Speech, ...]
+    skipped: tuple[InputError, ...]
+
+    def __init__(
+        self,
+        *paths: StrPath | Iterable[StrPath],
+        phones: Sequence[Phone] | None = None,
+        speaker: str | None = None,
+        tier: str | int | None = None,
+        channel: int | None = None,
+        f0_min_hz: float | None = None,
+        f0_max_hz: float | None = None,
+        alphabet: str = "auto",
+        classes: Mapping[str, str] | None = None,
+    ) -> None:
+        lists = ([path] if isinstance(path, str | os.PathLike) else path for path in paths)
+        inputs, errors = find_inputs([path for own in lists for path in own])
+        if speaker is not None and inputs:
+            if speaker not in (speakers := {item.speaker for item in inputs if item.speaker}):
+                raise unknown_name("speaker", speaker, speakers)
+            inputs = [item for item in inputs if item.speaker == speaker]
+        recordings, tier = [], None if tier is None else str(tier)
+        for item in inputs:
+            try:
+                recordings.append(
+                    load_speech(
+                        item, channel=channel, tier=tier, f0_min_hz=f0_min_hz, f0_max_hz=f0_max_hz
+                    )
+                )
+            except InputError as error:
+                errors.append(InputError(error.path, error.cause))
+        self._label(recordings, phones or (), alphabet, classes)
+        if phones is not None:
+            self._keep_to(phones)
+        self.skipped = (*errors, *self.skipped)
+        if not self.recordings:
+            reasons = "".join(f"\n  {error}" for error in self.skipped) or " none was given"
+            raise DiffsynthError(f"no recording can be used:{reasons}")
+        for skip in self.skipped:
+            logger.warning("%s; it is left out of the corpus", skip)
+
+    @classmethod
+    def from_speech(
+        cls,
+        recordings: Sequence[Speech],
+        *,
+        known: Sequence[Phone] = (),
+        alphabet: str = "auto",
+        classes: Mapping[str, str] | None = None,
+    ) -> "Corpus":
+        """A corpus of recordings that are in memory. It may be empty, and warns of nothing.
+
+        Args:
+            recordings: With their labels as they were written.
+            known: Phones whose symbols keep their meaning. Others may occur too.
+            alphabet: As for `Corpus`.
+            classes: As for `Corpus`.
+        """
+        corpus = cls.__new__(cls)
+        corpus._label(recordings, known, alphabet, classes)
+        return corpus
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, index: int) -> Batch:
+        return excerpt(*self._items[index], self.phones)
+
+    def __repr__(self) -> str:
+        return f"<Corpus of {len(self.recordings)} recordings, with {len(self.phones) - 1} phones>"
+
+    @staticmethod
+    def collate(items: Sequence[Batch]) -> Batch:
+        """Pad items into one batch: the ``collate_fn`` of a ``DataLoader``."""
+        return collate(items)
+
+    @cached_property
+    def _items(self) -> list[tuple[Speech, slice]]:
+        return [(speech, frames) for speech in self.recordings for frames in item_frames(speech)]
+
+    def _label(
+        self,
+        recordings: Sequence[Speech],
+        known: Sequence[Phone],
+        alphabet: str,
+        classes: Mapping[str, str] | None,
+    ) -> None:
+        settings = CorpusSettings(alphabet=alphabet, classes=classes or {})
+        phones, usable, skipped = label_recordings(recordings, settings, known=known)
+        self.phones = _silence_first(phones)
+        self.recordings, self.skipped = tuple(usable), tuple(skipped)
+
+    def _keep_to(self, phones: Sequence[Phone]) -> None:
+        self.phones = _silence_first(phones)
+        symbols, usable = {phone.symbol for phone in self.phones}, []
+        for speech in self.recordings:
+            if unknown := sorted({own.label for own in speech.segments or ()} - symbols):
+                cause = f"has labels that are not among the phones given: {' '.join(unknown)}"
+                self.skipped += (InputError(speech.path, cause),)
+            else:
+                usable.append(speech)
+        self.recordings = tuple(usable)
+
+
+def item_frames(speech: Speech, longest: int = LONGEST_FRAMES) -> list[slice]:
+    """The frames of each of a recording's items. A stretch without a phone is no item.
+
+    Each cut is in the longest labelled pause within reach or, without one, where it is quietest.
+    """
+    frames = len(speech.voicing.f0_hz)
+    if frames <= longest:
+        return [slice(0, frames)]
+    spoken = np.zeros(frames, bool)
+    for own in speech.segments or ():
+        inside = slice(int(own.start_s * FRAME_RATE_HZ), int(own.end_s * FRAME_RATE_HZ) + 1)
+        spoken[inside] |= own.label != SILENCE.symbol
+    blocks = np.resize(speech.samples, (frames, FRAME_SAMPLES))
+    window = np.bartlett(PAUSE_FRAMES)
+    speaking, power = (np.convolve(value, window, "same") for value in (spoken, blocks.var(1)))
+    cuts = [0]
+    while frames - cuts[-1] > longest:
+        reach = np.arange(cuts[-1] + SHORTEST_FRAMES, cuts[-1] + longest + 1)
+        reach = reach[reach <= frames - SHORTEST_FRAMES][::-1]  # of equally good ones, the last
+        cuts.append(int(reach[np.lexsort((power[reach], speaking[reach].round(6)))[0]]))
+    return [slice(*ends) for ends in pairwise([*cuts, frames]) if spoken[slice(*ends)].any()]
+
+
+def _silence_first(phones: Sequence[Phone]) -> tuple[Phone, ...]:
+    """As a model numbers them."""
+    return (SILENCE, *(phone for phone in phones if phone != SILENCE))
