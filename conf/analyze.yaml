@@ -1,3 +1,7 @@
 # Find the epochs, F0 and voiced, unvoiced and silent regions of recordings.
-defaults: [base_analyze, _self_]
+# diffsynth analyze --help describes each setting.
+_target_: diffsynth.analyze
 out: runs/analyze
+channel: null
+f0_min_hz: null
+f0_max_hz: null

@@ -1,3 +1,7 @@
 # Predict the times of the phones in label files.
-defaults: [base_durations, _self_]
+# diffsynth durations --help describes each setting.
+_target_: diffsynth.durations
 out: runs/durations
+voice: japanese
+mora_ms: null
+tier: null

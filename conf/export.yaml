@@ -1,3 +1,4 @@
 # Write a run or tracks files as Praat KlattGrid, Formant and PitchTier files.
-defaults: [base_export, _self_]
+# diffsynth export --help describes each setting.
+_target_: diffsynth.export
 out: runs/export

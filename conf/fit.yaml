@@ -1,6 +1,36 @@
-# diffsynth fit PATH... Defaults and ranges are in diffsynth/settings/fit.py.
+# Fit formant tracks, or a speaker's trajectory model, to recordings.
+# diffsynth fit --help describes each setting.
 defaults:
-  - base_fit
   - _self_
+  - model: free
+  - preset: full
+  - loss: null
+  - prior: speech
+  - optimiser: adam
+  - refine: default
+  - engine: auto
+  - source: klglott88
   - experiment: null
+
+_target_: diffsynth.fit
 out: runs/fit
+overwrite: false
+voice: null
+tier: null
+channel: null
+alphabet: auto
+classes: {}
+f0_min_hz: null
+f0_max_hz: null
+loss: null
+render_engine: null
+method: one_step
+start: free
+corpus_steps: 60
+given_first_vowel: false
+heldout: null
+heldout_names: null
+shards: 1
+shard: 0
+device: auto
+seed: 0

@@ -1,3 +1,17 @@
-# Speak phones with a built-in voice or a fitted model.
-defaults: [base_say, _self_]
+# Speak phones with a built-in voice or a fitted model; with no text, list the voices.
+# diffsynth say --help describes each setting.
+defaults:
+  - _self_
+  - engine: auto
+  - source: auto
+
+_target_: diffsynth.say
 out: runs/say
+voice: english
+speaker: null
+rate: 1.0
+pitch_hz: null
+timing: null
+device: auto
+seed: 0
+sample_rate: 16000

@@ -1,3 +1,14 @@
 # Turn tracks, KlattGrid, .par and .klp files into sound.
-defaults: [base_synth, _self_]
+# diffsynth synth --help describes each setting.
+defaults:
+  - _self_
+  - engine: auto
+  - source: klglott88
+
+_target_: diffsynth.synth
 out: runs/synth
+device: auto
+seed: 0
+sample_rate: 16000
+update: frame
+par_frame_ms: 10.0

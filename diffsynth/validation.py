@@ -5,7 +5,8 @@ Nothing here imports torch, so the command line can refuse a bad setting at once
 
 import inspect
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
 from functools import cache, wraps
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
@@ -26,6 +27,19 @@ Several = Annotated[
     tuple[Item, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v,))
 ]
 """A list of values, or one alone."""
+
+
+def _from_text(value: Any) -> Any:
+    """Read ``{a:x,b:y}``. The last colon splits, since a phone's length mark is a colon too."""
+    if not isinstance(value, str):
+        return value
+    pairs = [item.rpartition(":")[::2] for item in value.strip("{}").split(",") if item.strip()]
+    if not all(name for name, _ in pairs):
+        raise ValueError("must look like {name:value,name:value}")
+    return dict([re.sub(r"""^(['"])(.+)\1$""", r"\2", part.strip()) for part in p] for p in pairs)
+
+
+ByLabel = Annotated[Mapping[str, str], BeforeValidator(_from_text)]
 
 
 def checked(target: Function) -> Function:
@@ -60,7 +74,7 @@ def check(function: Callable[..., Any], name: str, value: Any) -> Any:
     except ValidationError as error:
         raise _one_line(name, error) from None
     if isinstance(value, bool) and type(result) in (int, float):
-        raise SettingError(name, f"should be a number, not {value}")
+        raise SettingError(name, f"must be a number, not {value}")
     return result
 
 
@@ -77,7 +91,9 @@ def _one_line(name: str, error: ValidationError) -> DiffsynthError:
     if first["type"] == "literal_error":
         choices = first["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return unknown_name(name, str(first["input"]), choices)
-    cause = first["msg"].removeprefix("Input ").removeprefix("Value error, ")
+    cause = (
+        first["msg"].removeprefix("Input ").removeprefix("Value error, ").replace("should", "must")
+    )
     cause = cause.replace("greater than or equal to", "at least")
     cause = cause.replace("less than or equal to", "at most").split(", unable")[0]
     return SettingError(name, f"{cause[0].lower()}{cause[1:]}, not {first['input']!r}")

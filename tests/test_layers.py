@@ -8,17 +8,17 @@ import diffsynth
 LAYERS = [
     {"errors", "imports", "limits"},
     {"validation"},
-    {"config", "optimise", "settings"},
+    {"config", "optimise"},
     {"dsp"},
     {"klatt"},
     {"phones"},
     {"io"},
     {"analysis"},
     {"models", "rate"},
-    {"timing"},
-    {"rules"},
     {"data"},
     {"losses"},
+    {"timing"},
+    {"rules"},
     {"tracking"},
     {"resynthesis"},
     {"fitting"},
@@ -50,8 +50,9 @@ def test_no_part_imports_a_higher_one():
     assert not upward
 
 
-def test_only_the_command_line_knows_hydra():
-    assert {part for part, name in imports() if name[0] in ("hydra", "omegaconf")} == {"cli"}
+def test_only_the_command_line_and_the_config_groups_know_hydra():
+    users = {part for part, name in imports() if name[0] in ("hydra", "omegaconf")}
+    assert users == {"cli", "config"}
 
 
 def test_every_public_name_imports():

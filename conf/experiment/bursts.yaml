@@ -1,7 +1,8 @@
 # @package _global_
-# For fit: stops with and without their bursts.
+# Stops with and without their bursts.
 defaults:
   - override /model: locus
+_target_: diffsynth.fit
 out: runs/bursts
 hydra:
   mode: MULTIRUN

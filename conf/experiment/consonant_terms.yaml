@@ -1,7 +1,8 @@
 # @package _global_
-# For fit: the superposition model with and without its consonant terms.
+# The superposition model with and without its consonant terms.
 defaults:
   - override /model: superposition
+_target_: diffsynth.fit
 out: runs/consonant_terms
 hydra:
   mode: MULTIRUN

@@ -1,5 +1,6 @@
 # @package _global_
-# For fit: no coupling of resonances against the two couplings.
+# No coupling of resonances against the two couplings.
+_target_: diffsynth.fit
 out: runs/couplings
 hydra:
   mode: MULTIRUN

@@ -1,5 +1,6 @@
 # @package _global_
-# For fit: a fit with each filter engine, rendered with each.
+# A fit with each filter engine, rendered with each.
+_target_: diffsynth.fit
 out: runs/engines
 hydra:
   mode: MULTIRUN

@@ -1,5 +1,6 @@
 # @package _global_
-# For fit-durations: the paper's model and ours, each with and without its physical limits.
+# The paper's model and ours, each with and without its physical limits.
+_target_: diffsynth.fit_durations
 out: runs/limits
 hydra:
   mode: MULTIRUN

@@ -1,5 +1,6 @@
 # @package _global_
-# For fit: the losses on the waveform of free tracks.
+# The losses on the waveform of free tracks.
+_target_: diffsynth.fit
 out: runs/losses
 hydra:
   mode: MULTIRUN

@@ -1,5 +1,6 @@
 # @package _global_
-# For fit: one step against the spectrogram, or two by way of LPC tracks.
+# One step against the spectrogram, or two by way of LPC tracks.
+_target_: diffsynth.fit
 out: runs/methods
 hydra:
   mode: MULTIRUN

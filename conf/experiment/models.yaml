@@ -1,5 +1,6 @@
 # @package _global_
-# For fit: the three trajectory models against free tracks.
+# The three trajectory models against free tracks.
+_target_: diffsynth.fit
 out: runs/models
 hydra:
   mode: MULTIRUN

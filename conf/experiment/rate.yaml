@@ -1,5 +1,6 @@
 # @package _global_
-# For stretch: the three methods of changing rate, faster and slower.
+# The three methods of changing rate, faster and slower.
+_target_: diffsynth.stretch
 out: runs/rate
 hydra:
   mode: MULTIRUN

@@ -1,6 +1,7 @@
 # @package _global_
-# For fit: Imaizumi & Kiritani's design. Fit slow speech; predict the recordings named *fast* from
+# Imaizumi & Kiritani's design. Fit slow speech; predict the recordings named *fast* from
 # their times, with and without their first vowel's formants.
+_target_: diffsynth.fit
 out: runs/slow_to_fast
 heldout_names: "*fast*"
 hydra:

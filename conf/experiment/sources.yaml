@@ -1,5 +1,6 @@
 # @package _global_
-# For fit: the glottal pulses.
+# The glottal pulses.
+_target_: diffsynth.fit
 out: runs/sources
 hydra:
   mode: MULTIRUN

@@ -1,3 +1,7 @@
 # Power in bands too wide to part the harmonics.
-defaults:
-  - base_bands
+name: bands
+_target_: diffsynth.losses.BandLoss
+# Lengths of the windows
+windows_ms: [8.0, 20.0, 40.0]
+# Bands from 0 to 8 kHz
+bands: 48

@@ -1,3 +1,5 @@
 # Smooth formant tracks. Needs no labels.
-defaults:
-  - base_free
+name: free
+_target_: diffsynth.tracking.settings.FreeSettings
+# Gradient steps on the winning start
+steps: 30

@@ -1,3 +1,7 @@
 # RMSprop: Adam without momentum.
-defaults:
-  - base_rmsprop
+name: rmsprop
+_target_: diffsynth.optimise.Adam
+# Multiplies every step size
+lr: 1.0
+# Decay of the gradient's running mean, and of its mean square
+betas: [0.0, 0.95]

@@ -1,3 +1,3 @@
-"""The command line: one module for each command, and the only package that knows Hydra."""
+"""The command line: Hydra's composition and sweeps, and nothing for any one command."""
 
-from diffsynth.cli.frame.main import main
+from diffsynth.cli.main import main

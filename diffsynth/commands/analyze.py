@@ -3,21 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
-from typing import Any
 
 from diffsynth.analysis.voicing import Voicing, find_voicing
-from diffsynth.commands.batch import Skips
+from diffsynth.commands._settings import (
+    F0,
+    Channel,
+    Paths,
+    command,
+)
 from diffsynth.errors import InputError
-from diffsynth.io.atomic import StrPath
 from diffsynth.io.audio import Recording, read_audio
 from diffsynth.io.inputs import Input, find_inputs, protect_inputs
 from diffsynth.io.table import write_numbers, write_table
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
-from diffsynth.settings.analyze import AnalyzeSettings
-from diffsynth.settings.pitch import PitchSettings
-from diffsynth.settings.schema import resolve
+from diffsynth.runs.skips import Skips
 
 SUMMARY_FILE = "summary.csv"
+MOST_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,15 @@ class Summary:
     unvoiced_s: float
     silent_s: float
 
+    def __str__(self) -> str:
+        voice = "no voicing"
+        if self.mean_f0_hz is not None:
+            voice = f"mean F0 {self.mean_f0_hz:.1f} Hz, strength {self.mean_strength:.3g}"
+        return (
+            f"{voice}; voiced {self.voiced_s:.2f} s, "
+            f"unvoiced {self.unvoiced_s:.2f} s, silent {self.silent_s:.2f} s"
+        )
+
 
 @dataclass(frozen=True)
 class AnalyzeResult:
@@ -45,23 +56,44 @@ class AnalyzeResult:
     skipped: tuple[InputError, ...]
     out: Path | None
 
+    def __str__(self) -> str:
+        lines = [f"{name}: {own}" for name, own in list(self.summaries.items())[:MOST_SHOWN]]
+        if (more := len(self.summaries) - MOST_SHOWN) > 0:
+            lines.append(f"and {more} more in {SUMMARY_FILE}")
+        return "\n".join([*lines, f"Wrote {self.out}"] if self.out else lines)
 
-def analyze(*paths: StrPath, **settings: Any) -> AnalyzeResult:
-    """Write ``NAME.epochs.csv`` and ``NAME.regions.TextGrid`` for each recording, and a summary.
+
+@command
+def analyze(
+    *paths: Paths,
+    out: Path | None = None,
+    channel: Channel | None = None,
+    f0_min_hz: F0 | None = None,
+    f0_max_hz: F0 | None = None,
+) -> AnalyzeResult:
+    """Find the epochs, F0 and voiced, unvoiced and silent regions of recordings.
+
+    Writes ``NAME.epochs.csv`` and ``NAME.regions.TextGrid`` for each, and ``summary.csv``.
+    As a command: ``diffsynth analyze take.wav out=analysis``.
 
     Args:
-        paths: Recordings, folders or manifests.
-        settings: Those of `AnalyzeSettings`.
+        *paths: Recordings, folders or manifests.
+        out: Folder to write to.
+        channel: Channel with the speech, counted from 0.
+        f0_min_hz: Lowest F0 to look for; by default it is found.
+        f0_max_hz: Highest F0 to look for; by default it is found.
+
+    Example:
+        >>> analyze("take.wav").summaries["take"].voiced_s > 0
+        True
     """
-    options = resolve(AnalyzeSettings, settings)
-    out = options.out
     inputs, errors = find_inputs(paths, out=out)
     if out is not None:
         files = [file for item in inputs for file in _files(out, item)]
         protect_inputs([*inputs, *paths], [*files, out / SUMMARY_FILE])
 
     def measure(item: Input) -> tuple[str, Voicing]:
-        voicing = read_voicing(item, options)[1]
+        voicing = read_voicing(item, channel, f0_min_hz, f0_max_hz)[1]
         if out is not None:
             _write(*_files(out, item), voicing)
         return item.name, voicing
@@ -77,14 +109,16 @@ def analyze(*paths: StrPath, **settings: Any) -> AnalyzeResult:
     return AnalyzeResult(found, summaries, skipped, out)
 
 
-def read_voicing(item: Input, options: PitchSettings) -> tuple[Recording, Voicing]:
+def read_voicing(
+    item: Input, channel: int | None, f0_min_hz: float | None, f0_max_hz: float | None
+) -> tuple[Recording, Voicing]:
     """Read a recording and analyse it."""
-    recording = read_audio(item.audio, channel=item.channel_or(options.channel))
+    recording = read_audio(item.audio, channel=item.channel_or(channel))
     return recording, find_voicing(
         recording.samples,
         recording.sample_rate,
-        f0_min_hz=options.f0_min_hz,
-        f0_max_hz=options.f0_max_hz,
+        f0_min_hz=f0_min_hz,
+        f0_max_hz=f0_max_hz,
         name=item.audio,
     )
 

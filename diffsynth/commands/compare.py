@@ -2,29 +2,33 @@
 
 import json
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
-from diffsynth.commands.batch import Skips
-from diffsynth.commands.runs import (
+from diffsynth.commands._settings import (
+    command,
+)
+from diffsynth.errors import DiffsynthError, InputError, unknown_name
+from diffsynth.io.table import write_table
+from diffsynth.report.comparison import write_comparison
+from diffsynth.runs.folder import (
     CONFIG_FILE,
+    JOBS_FILE,
     NOT_PART_OF_A_RUN,
     Outcome,
     flatten,
+    planned_jobs,
     read_config,
     read_outcome,
 )
-from diffsynth.commands.scores import PooledError, Score
-from diffsynth.commands.shards import gather_files, gather_outcomes
-from diffsynth.errors import DiffsynthError, InputError, unknown_name
-from diffsynth.io.atomic import StrPath
-from diffsynth.io.table import write_table
-from diffsynth.report.comparison import write_comparison
-from diffsynth.settings.compare import CompareSettings
-from diffsynth.settings.schema import resolve
+from diffsynth.runs.scores import PooledError, Score
+from diffsynth.runs.shards import gather_files, gather_outcomes
+from diffsynth.runs.skips import Skips
+from diffsynth.validation import Text
 
 logger = logging.getLogger(__name__)
 
@@ -62,6 +66,14 @@ class Comparison:
     out: Path
     skipped: tuple[InputError, ...]
 
+    def __str__(self) -> str:
+        width = max(len(row.name) for row in self.rows)
+        lines = [f"{'run':{width}}  {self.metric or 'held-out error'} (95 % interval)"]
+        for row in self.rows:
+            result = row.error or f"{'failed: ' if row.status == 'failed' else ''}{row.reason}"
+            lines.append(f"{row.name:{width}}  {result}")
+        return "\n".join([*lines, f"Wrote {self.out / 'comparison.csv'} and .html"])
+
 
 @dataclass(frozen=True)
 class _Run:
@@ -75,17 +87,32 @@ class _Run:
         return {score.metric: score for score in self.outcome.scores if score.errors}
 
 
-def compare(folder: StrPath, **settings: Any) -> Comparison:
-    """Write ``comparison.csv`` and ``comparison.html`` for the runs under a folder.
+@command
+def compare(
+    folder: Path,
+    *,
+    out: Path | None = None,
+    metric: Text | None = None,
+) -> Comparison:
+    """Tabulate and plot the runs of a sweep, and gather a corpus that was split over jobs.
 
-    Runs that are shards of one corpus make one row, and their tables are gathered.
+    Writes ``comparison.csv`` and ``comparison.html``. The shards of one corpus make one row.
+    As a command: ``diffsynth compare sweep``.
 
     Args:
-        settings: Those of `CompareSettings`.
+        folder: A sweep's folder, or any folder with runs under it.
+        out: Folder to write to; by default the sweep's own.
+        metric: Measure to rank by; by default the first that all runs have.
+
+    Example:
+        >>> from diffsynth import stretch
+        >>> _ = stretch("take.wav", factor=1.5, score=True, out="sweep/slow")
+        >>> compare("sweep").metric
+        'mfcc_distance_db'
     """
-    options, root, skips = resolve(CompareSettings, settings), Path(folder), Skips()
-    out = options.out or root
+    root, out, skips = folder, out or folder, Skips()
     runs = _join_shards(list(_find_runs(root, skips)))
+    runs += _never_started(root, runs)
     if not runs and not skips.skipped:
         raise InputError(root, "holds no runs" if root.is_dir() else "no such folder")
     skipped = skips.finish(None, done=len(runs))
@@ -93,7 +120,7 @@ def compare(folder: StrPath, **settings: Any) -> Comparison:
         if run.settings.get("shards", 1) > 1 and run.outcome.status == "ok":
             gather_files(run.folders, out if len(runs) == 1 else out / "gathered" / run.name)
 
-    metrics = _common_metrics(runs, options.metric)
+    metrics = _common_metrics(runs, metric)
     rows = _rows(runs, metrics)
     metric = metrics[0] if metrics else None
     records = [_record(row, metric, metrics[1:]) for row in rows]
@@ -115,6 +142,25 @@ def _find_runs(root: Path, skips: Skips) -> Iterator[_Run]:
             yield _Run(name, (folder,), settings, read_outcome(folder))
 
 
+def _never_started(root: Path, runs: Sequence[_Run]) -> list[_Run]:
+    """The jobs that sweeps listed, and that left no record. A shard counts in its corpus's row."""
+    folders = [
+        file.parent / name
+        for file in sorted(root.rglob(JOBS_FILE))
+        for name in planned_jobs(file.parent)
+        if not (file.parent / name / CONFIG_FILE).exists()
+    ]
+    names = dict.fromkeys(_whole_name(folder.relative_to(root).as_posix()) for folder in folders)
+    outcome = Outcome("failed", "never started; the same command carries on")
+    known = {run.name for run in runs}
+    return [_Run(name, (), {}, outcome) for name in names if name not in known]
+
+
+def _whole_name(name: str) -> str:
+    """A job's name without its shard."""
+    return re.sub(r",shard=\d+|\bshard=\d+,?", "", name).rstrip("/") or "all"
+
+
 def _join_shards(runs: Sequence[_Run]) -> list[_Run]:
     whole, split = [], defaultdict(list)
     for run in runs:
@@ -129,9 +175,8 @@ def _join_shards(runs: Sequence[_Run]) -> list[_Run]:
         outcome = gather_outcomes(outcomes, shared["shards"])
         if len(outcomes) < len(parts):
             outcome = Outcome("failed", "a shard is here twice; compare each corpus by itself")
-        words = [word for word in parts[0].name.split(",") if not word.startswith("shard=")]
         folders = tuple(part.folders[0] for part in parts)
-        whole.append(_Run(",".join(words) or "all", folders, shared, outcome))
+        whole.append(_Run(_whole_name(parts[0].name), folders, shared, outcome))
     return whole
 
 

@@ -2,15 +2,24 @@
 
 import logging
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 from scipy.signal import oaconvolve
 
+from diffsynth.commands._settings import (
+    Device,
+    Engine,
+    SampleRate,
+    Seed,
+    Source,
+    command,
+)
 from diffsynth.commands.say import SUFFIXES, Spoken, write_spoken
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.atomic import StrPath
@@ -21,11 +30,11 @@ from diffsynth.io.parameters import PARAMETER_SUFFIXES, read_parameters
 from diffsynth.io.table import TABLE_SUFFIXES
 from diffsynth.io.tracks import Tracks
 from diffsynth.klatt import batches
+from diffsynth.klatt.devices import find_device
 from diffsynth.klatt.synthesizer import klatt_for
-from diffsynth.limits import MAX_RECORDING_S, MAX_UTTERANCE_S
-from diffsynth.settings.continuum import ContinuumSettings
-from diffsynth.settings.say import VoiceSettings
-from diffsynth.settings.schema import resolve
+from diffsynth.limits import MAX_CONTINUUM_STEPS, MAX_RECORDING_S, MAX_UTTERANCE_S
+from diffsynth.models.voice_settings import VoiceSettings
+from diffsynth.validation import Several, Text
 from diffsynth.voices.blending import blend, chosen_columns
 from diffsynth.voices.speaking import Speech, speak
 from diffsynth.voices.voice import load_voice
@@ -44,50 +53,95 @@ class ContinuumResult:
     skipped: tuple[InputError, ...] = ()
 
 
-def continuum(first: StrPath, last: StrPath, /, **settings: Any) -> ContinuumResult:
-    """Make equal steps between two ends, each phones or a file. See `ContinuumSettings`."""
-    options = resolve(ContinuumSettings, settings)
+@command
+def continuum(
+    first: str | PathLike[str],
+    last: str | PathLike[str],
+    /,
+    *,
+    out: Path | None = None,
+    steps: Annotated[int, Field(ge=2, le=MAX_CONTINUUM_STEPS)] = 9,
+    controls: Several[Text] = (),
+    equal_loudness: bool = True,
+    voice: Text = "english",
+    speaker: Text | None = None,
+    rate: Annotated[float, Field(ge=0.1, le=10)] = 1.0,
+    pitch_hz: Annotated[float, Field(ge=30, le=1000)] | None = None,
+    timing: Text | None = None,
+    device: Device = "auto",
+    seed: Seed = 0,
+    engine: Engine = "auto",
+    source: Literal["auto", Source] = "auto",
+    sample_rate: SampleRate = 16000,
+) -> ContinuumResult:
+    """Make equal steps between two utterances or two tracks files.
+
+    As a command: ``diffsynth continuum "b aa" "d aa" voice=english steps=9 out=ba_da``.
+
+    Args:
+        first: Phones, or a file that ``synth`` reads.
+        last: The other end.
+        out: Folder to write to.
+        steps: How many, counting both ends.
+        controls: What changes, such as [f2_hz,f3_hz], [formants_hz] or [duration]; by default all.
+        equal_loudness: Give every step the same level while it sounds.
+        voice: A built-in voice, a model.json or a rule file.
+        speaker: Whose model to use, if the file holds several.
+        rate: Speaking rate; 2 is twice as fast.
+        pitch_hz: Median F0; by default the voice's.
+        timing: typical, articulators, or a model.json from fit-durations; by default the voice's.
+        device: Where to compute; auto takes a GPU if one works.
+        seed: Seed of every random choice.
+        engine: How resonators are computed; auto takes the faster on the device.
+        source: The glottal pulse; auto takes the voice's.
+        sample_rate: Of the sound, in Hz.
+
+    Example:
+        >>> list(continuum("b aa", "d aa", steps=3).steps)
+        ['step_01', 'step_02', 'step_03']
+    """
     files = [Path(end) for end in (first, last) if _is_file(end)]
-    voice = load_voice(options.voice, speaker=options.speaker) if len(files) < 2 else None
+    chosen = load_voice(voice, speaker=speaker) if len(files) < 2 else None
     start, end = (
-        speak(str(given), voice, options) if voice and not _is_file(given) else _read(Path(given))
+        speak(str(given), chosen, rate=rate, pitch_hz=pitch_hz, timing=timing)
+        if chosen and not _is_file(given)
+        else _read(Path(given))
         for given in (first, last)
     )
-    _check_lengths(start.tracks, end.tracks, options.steps)
+    _check_lengths(start.tracks, end.tracks, steps)
     if len(start.segments) != len(end.segments):
         logger.warning("the ends' numbers of phones differ, so they are lined up only end to end")
-    columns = chosen_columns(options.controls, [start.tracks, end.tracks])
-    names = [f"step_{n + 1:0{max(2, len(str(options.steps)))}}" for n in range(options.steps)]
-    if options.out is not None:
+    columns = chosen_columns(controls, [start.tracks, end.tracks])
+    names = [f"step_{n + 1:0{max(2, len(str(steps)))}}" for n in range(steps)]
+    if out is not None:
         labels = [file.with_suffix(".TextGrid") for file in files]
-        outputs = [options.out / (name + suffix) for name in names for suffix in SUFFIXES]
+        outputs = [out / (name + suffix) for name in names for suffix in SUFFIXES]
         protect_inputs([*files, *labels], outputs)
-        if stale := sorted(set(options.out.glob("step_*.wav")) - set(outputs)):
+        if stale := sorted(set(out.glob("step_*.wav")) - set(outputs)):
             logger.warning("%s is left from another continuum, and is no part of this", stale[0])
 
-    style = voice.settings if voice else VoiceSettings()
-    if options.source == "auto":
-        options = replace(options, source=style.source)
-    klatt = klatt_for(options, options.sample_rate, update=style.update)
-    speeches = [blend(start, end, share, columns) for share in np.linspace(0, 1, options.steps)]
-    sounds = batches.speak(klatt, [s.tracks.controls for s in speeches], options.torch_device())
+    place, style = find_device(device), chosen.settings if chosen else VoiceSettings()
+    pulse = style.source if source == "auto" else source
+    klatt = klatt_for(place, engine, sample_rate, source=pulse, update=style.update, seed=seed)
+    speeches = [blend(start, end, share, columns) for share in np.linspace(0, 1, steps)]
+    sounds = batches.speak(klatt, [s.tracks.controls for s in speeches], place)
     if np.array_equal(sounds[0], sounds[-1]):
         logger.warning("all the steps are the same: the ends do not differ in these controls")
     steps = [
-        Spoken(sound, options.sample_rate, speech.tracks, speech.segments)
+        Spoken(sound, sample_rate, speech.tracks, speech.segments)
         for sound, speech in zip(sounds, speeches, strict=True)
     ]
-    named = dict(zip(names, _levelled(steps, equal=options.equal_loudness), strict=True))
-    if options.out is not None:
+    named = dict(zip(names, _levelled(steps, equal=equal_loudness), strict=True))
+    if out is not None:
         for name, step in named.items():
-            write_spoken(options.out, name, step)
+            write_spoken(out, name, step)
     return ContinuumResult(named)
 
 
 def _is_file(end: StrPath) -> bool:
     """By its look, so that a missing file is not taken for phones, nor "a" for a folder."""
     suffixes = (*PARAMETER_SUFFIXES, *TABLE_SUFFIXES, *AUDIO_SUFFIXES)
-    return isinstance(end, os.PathLike) or end.lower().endswith(suffixes)
+    return isinstance(end, PathLike) or end.lower().endswith(suffixes)
 
 
 def _read(path: Path) -> Speech:

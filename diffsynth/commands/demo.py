@@ -11,6 +11,11 @@ import numpy as np
 import torch
 
 from diffsynth.analysis.harmonics import SAMPLE_RATE
+from diffsynth.commands._settings import (
+    Device,
+    Seed,
+    command,
+)
 from diffsynth.commands.fit import fit
 from diffsynth.errors import InputError
 from diffsynth.fitting import Estimate
@@ -24,8 +29,6 @@ from diffsynth.models.build import build_model
 from diffsynth.models.stored import set_parameters
 from diffsynth.models.utterance import Utterance
 from diffsynth.phones import SILENCE, read_phones
-from diffsynth.settings.demo import DemoSettings
-from diffsynth.settings.schema import resolve
 
 CONSONANTS, VOWELS = "bdg", "ieaou"
 TRUTH: Mapping[str, Mapping[str, Any]] = {
@@ -75,21 +78,41 @@ class DemoResult:
         return "\n".join(lines)
 
 
-def demo(**settings: Any) -> DemoResult:
-    """Speak 15 syllables with a locus model, and fit a new one to them. See `DemoSettings`."""
-    options = resolve(DemoSettings, settings)
+@command
+def demo(
+    *,
+    out: Path | None = None,
+    overwrite: bool = False,
+    device: Device = "auto",
+    seed: Seed = 0,
+) -> DemoResult:
+    """Speak syllables from known parameters, and recover those from the sound.
+
+    A locus model speaks 15 syllables, and a new one is fitted to them.
+    As a command: ``diffsynth demo out=demo``.
+
+    Args:
+        out: Folder to write to.
+        overwrite: Replace the run that the folder already holds.
+        device: Where to compute; auto takes a GPU if one works.
+        seed: Seed of each syllable's pitch and timing.
+
+    Example:
+        >>> len(demo().recovered)  # doctest: +SKIP
+        9
+    """
     with tempfile.TemporaryDirectory() as scratch:
-        _speak(Path(scratch), options.seed)
-        result = fit(scratch, model="locus", **vars(options))
-    if options.out is not None:  # only now, since the fit refuses a folder that is in use
-        _speak(options.out / SYLLABLES, options.seed)
+        _speak(Path(scratch), seed)
+        result = fit(scratch, model="locus", out=out, overwrite=overwrite, device=device, seed=seed)
+    if out is not None:  # only now, since the fit refuses a folder that is in use
+        _speak(out / SYLLABLES, seed)
     (estimates,) = result.estimates.values()
     found = {(row.parameter, row.phone): row for row in estimates if row.formant == 2}
     recovered = (
         (float(np.broadcast_to(TRUTH[name][consonant], 3)[1]), found[name, consonant])
         for consonant, name in itertools.product(CONSONANTS, SHOWN)
     )
-    return DemoResult(tuple(recovered), options.out, result.skipped)
+    return DemoResult(tuple(recovered), out, result.skipped)
 
 
 def _true_model() -> TrajectoryModel:

@@ -5,21 +5,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-from diffsynth.commands.batch import Skips
+from pydantic import Field
+
+from diffsynth.commands._settings import (
+    Paths,
+    command,
+)
 from diffsynth.errors import InputError
-from diffsynth.io.atomic import StrPath
 from diffsynth.io.hts import write_lab
 from diffsynth.io.inputs import find_files, protect_inputs
 from diffsynth.io.labels import LABEL_SUFFIXES
 from diffsynth.io.segments import Segment
 from diffsynth.report.durations import write_durations_report
-from diffsynth.settings.durations import DurationsSettings
-from diffsynth.settings.schema import resolve
+from diffsynth.runs.skips import Skips
 from diffsynth.timing.accuracy import compare_durations, predict
 from diffsynth.timing.labels import Labelled, read_sentence
 from diffsynth.timing.stored import load_timing, timing_path
+from diffsynth.validation import Text
 
 logger = logging.getLogger(__name__)
 
@@ -39,15 +43,44 @@ class DurationsResult:
     rms_ms: Mapping[str, float]
     skipped: tuple[InputError, ...]
 
+    def __str__(self) -> str:
+        return show_errors("RMS error against the input's times", self.rms_ms)
 
-def durations(*paths: StrPath, **settings: Any) -> DurationsResult:
-    """Give label files, or folders of them, predicted times. See `DurationsSettings`."""
-    options = resolve(DurationsSettings, settings)
-    model = load_timing(options.voice)
-    files, skipped = find_files(paths, LABEL_SUFFIXES, out=options.out)
+
+def show_errors(title: str, rms_ms: Mapping[str, float]) -> str:
+    """One line of errors, or nothing if there are none."""
+    errors = ", ".join(f"{error:.1f} ms for {name}" for name, error in rms_ms.items())
+    return errors and f"{title}: {errors}"
+
+
+@command
+def durations(
+    *paths: Paths,
+    out: Path | None = None,
+    voice: Text = "japanese",
+    mora_ms: Annotated[float, Field(ge=10, le=2000)] | None = None,
+    tier: Text | None = None,
+) -> DurationsResult:
+    """Predict the times of the phones in label files.
+
+    As a command: ``diffsynth durations labels/ voice=japanese mora_ms=100 out=timed``.
+
+    Args:
+        *paths: Label files, or folders of them.
+        out: Folder to write to.
+        voice: The built-in japanese, or a model.json from fit-durations.
+        mora_ms: Mora interval; by default each accent phrase's own, from its times.
+        tier: TextGrid tier with the phones, by name or number.
+
+    Example:
+        >>> [phone.label for phone in durations("take.TextGrid").labels["take"]][1:-1]
+        ['a', 'b', 'a']
+    """
+    model = load_timing(voice)
+    files, skipped = find_files(paths, LABEL_SUFFIXES, out=out)
     skips = Skips(skipped)
-    mora_s = options.mora_ms and options.mora_ms / 1000
-    data = read_sentences(files, skips, tier=options.tier, mora_s=mora_s)
+    mora_s = mora_ms and mora_ms / 1000
+    data = read_sentences(files, skips, tier=tier, mora_s=mora_s)
 
     predicted_s = predict(model, list(data.values()))
     labels = {
@@ -60,14 +93,14 @@ def durations(*paths: StrPath, **settings: Any) -> DurationsResult:
         for (name, item), own_s in zip(data.items(), predicted_s, strict=True)
     }
     comparison = None if mora_s else compare_durations(list(data.values()), predicted_s)
-    if options.out is not None:
-        outputs = [options.out / f"{name}.lab" for name in labels]
-        protect_inputs([*files.values(), timing_path(options.voice)], outputs)
+    if out is not None:
+        outputs = [out / f"{name}.lab" for name in labels]
+        protect_inputs([*files.values(), timing_path(voice)], outputs)
         for output, segments in zip(outputs, labels.values(), strict=True):
             write_lab(output, segments)
-        write_durations_report(options.out / REPORT_FILE, model, data, comparison, "the input")
+        write_durations_report(out / REPORT_FILE, model, data, comparison, "the input")
     rms_ms = comparison.summary() if comparison else {}
-    return DurationsResult(labels, rms_ms, skips.finish(options.out, done=len(labels)))
+    return DurationsResult(labels, rms_ms, skips.finish(out, done=len(labels)))
 
 
 def read_sentences(

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from diffsynth.commands.batch import Skips
-from diffsynth.commands.runs import CONFIG_FILE
+from diffsynth.commands._settings import (
+    Paths,
+    command,
+)
 from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.io.atomic import StrPath
 from diffsynth.io.inputs import find_files, protect_inputs
 from diffsynth.io.klattgrid import write_klattgrid
 from diffsynth.io.parameters import read_parameters
 from diffsynth.io.praat_tracks import write_formant, write_pitch_tier
-from diffsynth.settings.export import ExportSettings
-from diffsynth.settings.schema import resolve
+from diffsynth.runs.folder import CONFIG_FILE
+from diffsynth.runs.skips import Skips
 
 _WRITERS = {"KlattGrid": write_klattgrid, "Formant": write_formant, "PitchTier": write_pitch_tier}
 
@@ -26,14 +26,25 @@ class ExportResult:
     skipped: tuple[InputError, ...]
 
 
-def export(*paths: StrPath, **settings: Any) -> ExportResult:
-    """Write ``NAME.KlattGrid``, ``NAME.Formant`` and ``NAME.PitchTier`` for each tracks file.
+@command
+def export(
+    *paths: Paths,
+    out: Path | None = None,
+) -> ExportResult:
+    """Write a run or tracks files as Praat KlattGrid, Formant and PitchTier files.
+
+    As a command: ``diffsynth export run out=praat``.
 
     Args:
-        paths: Run folders, folders of tracks files, or any files that `synth` reads.
-        settings: Those of `ExportSettings`. Files are the only result, so ``out`` is required.
+        *paths: Run folders, folders of tracks files, or any files that ``synth`` reads.
+        out: Folder to write to. Files are the only result, so Python calls need it too.
+
+    Example:
+        >>> from diffsynth import say
+        >>> _ = say("a", out="said")
+        >>> [file.name for file in export("said", out="praat").files]
+        ['a.KlattGrid', 'a.Formant', 'a.PitchTier']
     """
-    out = resolve(ExportSettings, settings).out
     if out is None:
         raise DiffsynthError("export needs out=, the folder to write to")
     sources, errors = find_files(paths, (".csv", ".tsv"), out=out)

@@ -1,25 +1,37 @@
 """Fit the articulator model of durations to label files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Annotated
 
-from diffsynth.commands.batch import Skips, progress
-from diffsynth.commands.durations import read_sentences
-from diffsynth.commands.runs import Score, start_run
+from pydantic import Field
+
+from diffsynth.commands._settings import (
+    Choice,
+    Device,
+    Paths,
+    Seed,
+    Steps,
+    command,
+    recorded,
+)
+from diffsynth.commands.durations import read_sentences, show_errors
+from diffsynth.config import choose, instantiate
 from diffsynth.errors import InputError
 from diffsynth.fitting.heldout import choose_recordings
-from diffsynth.io.atomic import StrPath
 from diffsynth.io.inputs import find_files
 from diffsynth.io.labels import LABEL_SUFFIXES
+from diffsynth.klatt.devices import find_device
 from diffsynth.report.durations import write_durations_report
-from diffsynth.settings.fit_durations import FitDurationsSettings
-from diffsynth.settings.schema import resolve
+from diffsynth.runs.folder import Score, start_run
+from diffsynth.runs.skips import Skips, progress
 from diffsynth.timing.accuracy import Comparison, compare_durations, predict
 from diffsynth.timing.fitting import count_parameters, fit_articulators
 from diffsynth.timing.labels import Labelled
 from diffsynth.timing.model import ArticulatorModel
 from diffsynth.timing.stored import save_timing
+from diffsynth.validation import Text
 
 MODEL_FILE, REPORT_FILE = "model.json", "report.html"
 
@@ -38,40 +50,84 @@ class FitDurationsResult:
     heldout_rms_ms: Mapping[str, float]
     skipped: tuple[InputError, ...]
 
+    def __str__(self) -> str:
+        return show_errors("RMS error on held-out files", self.heldout_rms_ms)
 
-def fit_durations(*paths: StrPath, **settings: Any) -> FitDurationsResult:
-    """Fit to label files, or folders of them. See `FitDurationsSettings`."""
-    options = resolve(FitDurationsSettings, settings)
-    files, skipped = find_files(paths, LABEL_SUFFIXES, out=options.out)
+
+@command
+def fit_durations(
+    *paths: Paths,
+    out: Path | None = None,
+    overwrite: bool = False,
+    device: Device = "auto",
+    seed: Seed = 0,
+    limits: bool = True,
+    additions: Choice = "all",
+    heldout: Annotated[float, Field(ge=0, le=0.9)] = 0.15,
+    steps: Steps = 100,
+    tier: Text | None = None,
+) -> FitDurationsResult:
+    """Fit the articulator model of durations to label files.
+
+    As a command: ``diffsynth fit-durations labels/ out=timing``.
+
+    Args:
+        *paths: Label files, or folders of them.
+        out: Folder to write to.
+        overwrite: Replace the run that the folder already holds.
+        device: Where to compute; auto takes a GPU if one works.
+        seed: Seed of every random choice.
+        limits: The organs take time to move, and commands wait for them.
+        additions: What is added to the paper's model.
+        heldout: Share of the files kept back for the score.
+        steps: Steps of gradient descent.
+        tier: TextGrid tier with the phones, by name or number.
+
+    Example:
+        >>> type(fit_durations("take.TextGrid", steps=2).model).__name__
+        'ArticulatorModel'
+    """
+    settings = recorded(locals(), additions=choose("additions", additions, "all"))
+    added, place = instantiate("additions", settings["additions"]), find_device(device)
+
+    def fit(data: list[Labelled], label: str) -> ArticulatorModel:
+        with progress(label, steps) as advance:
+            return fit_articulators(
+                data, added, limits=limits, steps=steps, device=place, on_step=lambda: advance(1)
+            )
+
+    files, skipped = find_files(paths, LABEL_SUFFIXES, out=out)
     skips = Skips(skipped)
-    data = read_sentences(files, skips, tier=options.tier)
+    data = read_sentences(files, skips, tier=tier)
     outputs = (MODEL_FILE, REPORT_FILE, "skipped.csv")
-    with start_run("fit_durations", options, inputs=files.values(), outputs=outputs) as run:
-        heldout, scores = _score(data, options)
+    with start_run("fit_durations", settings, inputs=files.values(), outputs=outputs) as run:
+        unseen, scores = _score(data, heldout, fit)
         everything = list(data.values())
-        model = _fit(everything, options, "Fitting to all files")
-        if options.out is not None:
-            save_timing(options.out / MODEL_FILE, model)
-            shown = heldout or compare_durations(everything, predict(model, everything))
-            source = "held-out files" if heldout else "the fitted files; none was held out"
-            write_durations_report(options.out / REPORT_FILE, model, data, shown, source)
+        model = fit(everything, "Fitting to all files")
+        if out is not None:
+            save_timing(out / MODEL_FILE, model)
+            shown = unseen or compare_durations(everything, predict(model, everything))
+            source = "held-out files" if unseen else "the fitted files; none was held out"
+            write_durations_report(out / REPORT_FILE, model, data, shown, source)
         result = FitDurationsResult(
-            model, heldout.summary() if heldout else {}, skips.finish(options.out, done=len(data))
+            model, unseen.summary() if unseen else {}, skips.finish(out, done=len(data))
         )
-        run.finish(scores, parameters=count_parameters(model, options))
+        run.finish(scores, parameters=count_parameters(model, added, limits=limits))
     return result
 
 
 def _score(
-    data: Mapping[str, Labelled], options: FitDurationsSettings
+    data: Mapping[str, Labelled],
+    share: float,
+    fit: Callable[[list[Labelled], str], ArticulatorModel],
 ) -> tuple[Comparison | None, list[Score]]:
     """Keep some files back, and predict them from the rest."""
-    names = choose_recordings(list(data), options.heldout, None)
+    names = choose_recordings(list(data), share, None)
     if not 0 < len(names) < len(data):
         return None, []
     unseen = {name: data[name] for name in sorted(names)}
     seen = [item for name, item in data.items() if name not in unseen]
-    predicted_s = predict(_fit(seen, options, "Fitting for the score"), list(unseen.values()))
+    predicted_s = predict(fit(seen, "Fitting for the score"), list(unseen.values()))
     each = {
         name: compare_durations([item], [own_s])
         for (name, item), own_s in zip(unseen.items(), predicted_s, strict=True)
@@ -80,8 +136,3 @@ def _score(
     weights = {name: len(own.symbols) for name, own in each.items()}
     score = Score("rms_ms", errors, weights, rms=True)
     return compare_durations(list(unseen.values()), predicted_s), [score]
-
-
-def _fit(data: list[Labelled], options: FitDurationsSettings, label: str) -> ArticulatorModel:
-    with progress(label, options.steps) as advance:
-        return fit_articulators(data, options, lambda: advance(1))

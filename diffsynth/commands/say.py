@@ -2,23 +2,32 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
-from diffsynth.commands.batch import Skips
+from diffsynth.commands._settings import (
+    Device,
+    Engine,
+    SampleRate,
+    Seed,
+    Source,
+    command,
+)
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.audio import write_audio
 from diffsynth.io.inputs import protect_inputs, unique_names
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 from diffsynth.io.tracks import Tracks, write_tracks
+from diffsynth.klatt.devices import find_device
 from diffsynth.klatt.synthesizer import klatt_for
 from diffsynth.phones import normalise
-from diffsynth.settings.say import SaySettings
-from diffsynth.settings.schema import resolve
+from diffsynth.runs.skips import Skips
+from diffsynth.validation import Text
 from diffsynth.voices.speaking import speak
 from diffsynth.voices.voice import BUILT_IN, Voice, load_voice
 
@@ -49,39 +58,75 @@ class SayResult:
     skipped: tuple[InputError, ...] = ()
     listing: str = ""
 
+    def __str__(self) -> str:
+        return self.listing
 
-def say(*texts: str, **settings: Any) -> SayResult:
-    """Speak each text, such as "b aa". With none, list the voices. See `SaySettings`."""
-    options = resolve(SaySettings, settings)
-    voice = load_voice(options.voice, speaker=options.speaker)
+
+@command
+def say(
+    *texts: str | Sequence[str],
+    out: Path | None = None,
+    voice: Text = "english",
+    speaker: Text | None = None,
+    rate: Annotated[float, Field(ge=0.1, le=10)] = 1.0,
+    pitch_hz: Annotated[float, Field(ge=30, le=1000)] | None = None,
+    timing: Text | None = None,
+    device: Device = "auto",
+    seed: Seed = 0,
+    engine: Engine = "auto",
+    source: Literal["auto", Source] = "auto",
+    sample_rate: SampleRate = 16000,
+) -> SayResult:
+    """Speak phones with a built-in voice or a fitted model; with no text, list the voices.
+
+    As a command: ``diffsynth say "a b a" voice=run/model.json rate=2 out=spoken``.
+
+    Args:
+        *texts: Each becomes a sound, with its tracks and a TextGrid.
+        out: Folder to write to.
+        voice: A built-in voice, a model.json or a rule file.
+        speaker: Whose model to use, if the file holds several.
+        rate: Speaking rate; 2 is twice as fast.
+        pitch_hz: Median F0; by default the voice's.
+        timing: typical, articulators, or a model.json from fit-durations; by default the voice's.
+        device: Where to compute; auto takes a GPU if one works.
+        seed: Seed of every random choice.
+        engine: How resonators are computed; auto takes the faster on the device.
+        source: The glottal pulse; auto takes the voice's.
+        sample_rate: Of the sound, in Hz.
+
+    Example:
+        >>> list(say("b aa", "d aa").spoken)
+        ['b_aa', 'd_aa']
+    """
+    chosen = load_voice(voice, speaker=speaker)
     if not texts:
-        voices = map(load_voice, BUILT_IN) if options.voice == SaySettings.voice else [voice]
+        voices = map(load_voice, BUILT_IN) if voice == "english" else [chosen]
         return SayResult({}, listing="\n".join(map(_describe, voices)))
-    if options.source == "auto":
-        options = replace(options, source=voice.settings.source)
-    klatt = klatt_for(options, options.sample_rate, update=voice.settings.update)
-    device = options.torch_device()
-    names = _names(texts)
-    if options.out is not None:
-        outputs = [options.out / (name + suffix) for name in names for suffix in SUFFIXES]
-        protect_inputs([voice.path], outputs)
+    place, style = find_device(device), chosen.settings
+    pulse = style.source if source == "auto" else source
+    klatt = klatt_for(place, engine, sample_rate, source=pulse, update=style.update, seed=seed)
+    names = _names(list(map(str, texts)))
+    if out is not None:
+        outputs = [out / (name + suffix) for name in names for suffix in SUFFIXES]
+        protect_inputs([chosen.path], outputs)
 
     def work(name: str) -> tuple[str, Spoken]:
         try:
-            speech = speak(names[name], voice, options)
+            speech = speak(names[name], chosen, rate=rate, pitch_hz=pitch_hz, timing=timing)
         except InputError as error:  # a bad timing model spoils every text alike
             raise DiffsynthError(str(error)) from None
         except DiffsynthError as error:
             raise InputError(f"{names[name]!r:.{LONGEST_NAME}}", str(error)) from None
-        audio = klatt(speech.tracks.controls.to(device))[0].cpu().numpy()
-        spoken = Spoken(audio, options.sample_rate, speech.tracks, speech.segments)
-        if options.out is not None:
-            write_spoken(options.out, name, spoken)
+        audio = klatt(speech.tracks.controls.to(place))[0].cpu().numpy()
+        spoken = Spoken(audio, sample_rate, speech.tracks, speech.segments)
+        if out is not None:
+            write_spoken(out, name, spoken)
         return name, spoken
 
     skips = Skips()
     done = dict(skips.map(work, names, "Speaking"))
-    return SayResult(done, skips.finish(options.out, done=len(done)))
+    return SayResult(done, skips.finish(out, done=len(done)))
 
 
 def _names(texts: Sequence[str]) -> dict[str, str]:

@@ -1,20 +1,28 @@
 """``stretch``: recordings at another speaking rate, with their labels moved to match."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
-from diffsynth.analysis.voicing import REGIONS
+from diffsynth.analysis.voicing import REGIONS, Voicing
+from diffsynth.commands._settings import (
+    F0,
+    MAX_SLOPE,
+    Channel,
+    Paths,
+    Seed,
+    Slopes,
+    command,
+    recorded,
+)
 from diffsynth.commands.analyze import read_voicing
-from diffsynth.commands.batch import Skips
-from diffsynth.commands.runs import start_run
-from diffsynth.commands.scores import PooledError, Score
 from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.io.atomic import StrPath
 from diffsynth.io.audio import Recording, write_audio
 from diffsynth.io.hts import read_lab, write_lab
 from diffsynth.io.inputs import Input, find_inputs
@@ -22,11 +30,14 @@ from diffsynth.io.labels import check_times, warn_of_overrun
 from diffsynth.io.table import write_table
 from diffsynth.io.textgrid import read_textgrid, write_textgrid
 from diffsynth.rate.factors import estimate_slopes
-from diffsynth.rate.stretching import TimeMap, change_rate
-from diffsynth.settings.schema import resolve
-from diffsynth.settings.stretch import STEEPEST, Slopes, StretchSettings
+from diffsynth.rate.stretching import RateSettings, TimeMap, change_rate
+from diffsynth.runs.folder import start_run
+from diffsynth.runs.scores import PooledError, Score
+from diffsynth.runs.skips import Skips
+from diffsynth.validation import Several
 
 SLOPES_FILE = "slopes.csv"
+IN_SWEEPS = {"score": True}
 MAX_WAV_SAMPLES = 2**30  # many programs stop at 2 GB
 
 
@@ -49,31 +60,82 @@ class StretchResult:
     distance_db: PooledError | None
     skipped: tuple[InputError, ...]
 
+    def __str__(self) -> str:
+        lines = [f"Estimated {k}=[{','.join(map(str, own))}]" for k, own in self.slopes.items()]
+        if self.distance_db is not None:
+            lines.append(f"Aligned MFCC distance to the originals, dB: {self.distance_db}")
+        return "\n".join([*lines, *{f"Wrote {file.parent}" for file in self.files.values()}])
 
-def stretch(*paths: StrPath, **settings: Any) -> StretchResult:
-    """Write ``NAME.wav``, ``factor`` times as long, and its labels, for each recording.
+
+@command
+def stretch(
+    *paths: Paths,
+    out: Path | None = None,
+    overwrite: bool = False,
+    factor: Annotated[float, Field(ge=0.4, le=2.5)] = 1.0,
+    method: Literal["uniform", "nonuniform", "nonuniform_f0"] = "nonuniform",
+    faster_slopes: Slopes = (0.68, 0.69, 1.434),
+    slower_slopes: Slopes = (0.44, 0.63, 2.39),
+    faster_f0: Annotated[float, Field(ge=0.5, le=2)] = 1.2,
+    slower_f0: Annotated[float, Field(ge=0.5, le=2)] = 0.8,
+    noise: Literal["splice", "resample"] = "splice",
+    seed: Seed = 0,
+    channel: Channel | None = None,
+    f0_min_hz: F0 | None = None,
+    f0_max_hz: F0 | None = None,
+    normal: Path | None = None,
+    other: Several[Path] = (),
+    score: bool | None = None,
+) -> StretchResult:
+    """Change the speaking rate of recordings, and move their labels to match.
+
+    The slopes and the factors on F0 are Reddy & Yegnanarayana's.
+    As a command: ``diffsynth stretch take.wav factor=0.7 out=fast``.
 
     Args:
-        paths: Recordings, folders or manifests.
-        settings: Those of `StretchSettings`.
+        *paths: Recordings, folders or manifests.
+        out: Folder to write to.
+        overwrite: Replace the run that the folder already holds.
+        factor: New length over old; 0.7 is faster.
+        method: Whether pauses change more than speech does, and F0 with them.
+        faster_slopes: How voiced, unvoiced and silent time follow a factor under 1.
+        slower_slopes: The same for a factor over 1.
+        faster_f0: Factor on F0 in faster speech, with nonuniform_f0.
+        slower_f0: The same in slower speech.
+        noise: Repeat or drop pieces of noise, or resample it as the paper does.
+        seed: Seed of the cuts in noise.
+        channel: Channel with the speech, counted from 0.
+        f0_min_hz: Lowest F0 to look for; by default it is found.
+        f0_max_hz: Highest F0 to look for; by default it is found.
+        normal: To estimate the slopes: sentences at a normal rate.
+        other: The same sentences at other rates, a folder for each.
+        score: Measure the aligned MFCC distance; on in sweeps.
+
+    Example:
+        >>> moved = stretch("take.wav", factor=1.5).time_maps["take"]
+        >>> round(float(moved.new_s[-1] / moved.old_s[-1]), 2)
+        1.5
     """
-    options = resolve(StretchSettings, settings)
-    out = options.out
+    settings = recorded(locals())
+    if (normal is None) != (not other):
+        raise DiffsynthError("to estimate the slopes, give both normal= and other=")
+    rate = RateSettings(**{item.name: settings[item.name] for item in fields(RateSettings)})
+    analyse = partial(read_voicing, channel=channel, f0_min_hz=f0_min_hz, f0_max_hz=f0_max_hz)
     inputs, errors = find_inputs(paths, out=out)
     skips = Skips(errors)
     if not inputs:
         skips.finish(None, done=0)  # raises, before any folder is made
-    pairs = [pair for other in options.other for pair in _find_pairs(options, other, skips)]
+    pairs = [pair for one in other if normal for pair in _find_pairs(normal, one, out, skips)]
     read = [*inputs, *(item for pair in pairs for item in pair)]
     outputs = [name for item in inputs for name in (f"{item.name}.wav", _labels_name(item)) if name]
     files, audio, time_maps, distances = {}, {}, {}, {}
 
     def change(item: Input) -> None:
-        old, voicing = read_voicing(item, options)
-        if len(old.samples) * options.factor > MAX_WAV_SAMPLES:
+        old, voicing = analyse(item)
+        if len(old.samples) * rate.factor > MAX_WAV_SAMPLES:
             raise InputError(item.audio, "would be too long for a WAV file; split it")
-        new, moved = change_rate(old.samples, old.sample_rate, voicing, options)
-        if options.score:
+        new, moved = change_rate(old.samples, old.sample_rate, voicing, rate)
+        if score:
             from diffsynth.rate.distance import mfcc_distance_db  # all else does without torch
 
             distances[item.name] = mfcc_distance_db(old.samples, new, old.sample_rate, moved)
@@ -88,13 +150,13 @@ def stretch(*paths: StrPath, **settings: Any) -> StretchResult:
 
     with start_run(
         "stretch",
-        options,
+        settings,
         inputs=[file for item in read for file in (item.audio, item.labels) if file],
         outputs=[*outputs, "skipped.csv", *[SLOPES_FILE] * bool(pairs)],
         notes=[(item.name, item.channel) for item in inputs],
     ) as run:
-        slopes = _estimate(pairs, options, skips) if pairs else {}
-        options = replace(options, **slopes)  # type: ignore[arg-type]
+        slopes = _estimate(pairs, analyse, rate, skips) if pairs else {}
+        rate = replace(rate, **slopes)  # type: ignore[arg-type]
         skips.map(change, inputs, "Stretching")
         skipped = skips.finish(out, done=len(time_maps))
         if out is not None and slopes:
@@ -124,12 +186,13 @@ def _move_labels(source: Path, target: Path, moved: TimeMap, sample_rate: int) -
     warn_of_overrun(source, segments, moved.old_s[-1])
 
 
-def _find_pairs(options: StretchSettings, other: Path, skips: Skips) -> list[tuple[Input, Input]]:
+def _find_pairs(
+    normal_path: Path, other: Path, out: Path | None, skips: Skips
+) -> list[tuple[Input, Input]]:
     """The recordings of each sentence at the normal rate and at another, paired by name."""
-    assert options.normal is not None  # the settings see to that
     sets = []
-    for path in (options.normal, other):
-        inputs, errors = find_inputs([path], out=options.out)
+    for path in (normal_path, other):
+        inputs, errors = find_inputs([path], out=out)
         if not inputs:
             raise errors[0]
         skips.skipped += errors
@@ -138,8 +201,8 @@ def _find_pairs(options: StretchSettings, other: Path, skips: Skips) -> list[tup
     if not normal.keys() & others.keys():
         normal, others = map(_by_own_words, sets)
     if not normal.keys() & others.keys():
-        raise DiffsynthError(f"no recording in {other} has a namesake in {options.normal}")
-    cause = f"has no namesake in {options.normal}"
+        raise DiffsynthError(f"no recording in {other} has a namesake in {normal_path}")
+    cause = f"has no namesake in {normal_path}"
     skips.skipped += (
         InputError(item.audio, cause) for k, item in others.items() if k not in normal
     )
@@ -155,24 +218,27 @@ def _by_own_words(inputs: Sequence[Input]) -> dict[str, Input]:
 
 
 def _estimate(
-    pairs: Sequence[tuple[Input, Input]], options: StretchSettings, skips: Skips
+    pairs: Sequence[tuple[Input, Input]],
+    analyse: Callable[[Input], tuple[Recording, Voicing]],
+    rate: RateSettings,
+    skips: Skips,
 ) -> dict[str, Slopes]:
     """The slopes that the pairs bear on. A kind of region that none has keeps its setting."""
 
     def times_s(pair: tuple[Input, Input]) -> list[np.ndarray]:
-        return [read_voicing(item, options)[1].region_times_s for item in pair]
+        return [analyse(item)[1].region_times_s for item in pair]
 
     measured = np.reshape(skips.map(times_s, pairs, "Estimating slopes"), (-1, 2, len(REGIONS)))
     slopes = {}
     for name, faster in (("faster_slopes", True), ("slower_slopes", False)):
         found = estimate_slopes(measured[:, 0], measured[:, 1], faster=faster)
         if not np.isnan(found).all():
-            found = np.where(np.isnan(found), getattr(options, name), found.clip(0, STEEPEST))
+            found = np.where(np.isnan(found), getattr(rate, name), found.clip(0, MAX_SLOPE))
             slopes[name] = tuple(found.round(3).tolist())
-    needed = "faster" if options.factor < 1 else "slower" if options.factor > 1 else ""
+    needed = "faster" if rate.factor < 1 else "slower" if rate.factor > 1 else ""
     if not any(name.startswith(needed) for name in slopes):
         raise DiffsynthError(
-            f"factor={options.factor:g} needs a readable recording in other= that is "
+            f"factor={rate.factor:g} needs a readable recording in other= that is "
             f"{needed or 'faster or slower'} than its namesake in normal="
         )
     return slopes

@@ -10,13 +10,16 @@ from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.segments import Segment
 from diffsynth.models.stored import MAX_PHONES
 from diffsynth.phones import SILENCE, Phone, normalise, phone_of_class, read_phones
-from diffsynth.settings.corpus import CorpusSettings
 
 SHORTEST_PAUSE_S = 0.002  # a smaller gap between two labels is rounding
 
 
 def label_recordings(
-    takes: Sequence[Speech], settings: CorpusSettings, *, known: Sequence[Phone] = ()
+    takes: Sequence[Speech],
+    *,
+    alphabet: str = "auto",
+    classes: Mapping[str, str] | None = None,
+    known: Sequence[Phone] = (),
 ) -> tuple[list[Phone], list[Speech], list[InputError]]:
     """Give every recording segments that cover it and are named by the symbols of phones.
 
@@ -30,10 +33,8 @@ def label_recordings(
     labels = {label for take in takes for label in _labels(take)}
     if len(labels) > MAX_PHONES:
         raise DiffsynthError(f"{len(labels)} different labels are too many to be phones; set tier=")
-    classes = {phone.symbol: phone.ipa for phone in known if not phone.is_silence}
-    phones = read_phones(
-        labels, alphabet=settings.alphabet, classes=classes | dict(settings.classes)
-    )
+    given = {phone.symbol: phone.ipa for phone in known if not phone.is_silence}
+    phones = read_phones(labels, alphabet=alphabet, classes=given | dict(classes or {}))
     timed, skipped = [], []
     for take in takes:
         try:

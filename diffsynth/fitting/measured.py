@@ -13,11 +13,11 @@ from diffsynth.analysis.harmonics import SAMPLE_RATE, Harmonics
 from diffsynth.analysis.lpc import find_predictors, resonances
 from diffsynth.data.speech import Speech
 from diffsynth.fitting.pieces import Piece, runs_of_frames
+from diffsynth.fitting.settings import CorpusSettings
 from diffsynth.io.audio import resample
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.losses.harmonic import harmonic_error
 from diffsynth.models.base import BANDWIDTHS_HZ, FORMANTS, NEUTRAL_HZ, TrajectoryModel
-from diffsynth.settings.corpus import CorpusSettings
 from diffsynth.tracking.free import fit_formants
 
 FREE_BATCH_S = 60

@@ -17,6 +17,7 @@ from diffsynth.fitting.estimates import Estimate
 from diffsynth.fitting.excitation import fit_excitation
 from diffsynth.fitting.measured import measure
 from diffsynth.fitting.pieces import Piece, cut_pieces
+from diffsynth.fitting.settings import CorpusSettings
 from diffsynth.fitting.stages import FormantStages
 from diffsynth.io.segments import Segment
 from diffsynth.klatt.controls import Controls
@@ -26,7 +27,6 @@ from diffsynth.models.build import starting_model
 from diffsynth.models.utterance import Utterance
 from diffsynth.optimise import Optimiser
 from diffsynth.phones import Phone
-from diffsynth.settings.corpus import CorpusSettings
 
 
 @dataclass(frozen=True, eq=False)

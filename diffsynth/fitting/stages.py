@@ -18,11 +18,11 @@ from diffsynth.fitting.objective import (
     with_own_values,
 )
 from diffsynth.fitting.pieces import Piece
+from diffsynth.fitting.settings import CorpusSettings
 from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.build import constrain
 from diffsynth.models.utterance import MIDDLE, Utterance
 from diffsynth.optimise import Optimiser
-from diffsynth.settings.corpus import CorpusSettings
 
 ROUNDS = 3  # of fitting the source and the formants in turn
 

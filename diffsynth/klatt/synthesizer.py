@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -16,7 +17,6 @@ from diffsynth.klatt.circuit import RATE_HZ, Circuit, running_f0_hz
 from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
 from diffsynth.klatt.periods import hold_for_periods
 from diffsynth.klatt.wiring import run_circuit
-from diffsynth.settings.synthesis import KlattSettings
 
 UPDATES = ("frame", "period")
 
@@ -194,14 +194,13 @@ class Klatt(nn.Module):
         return torch.cat([tile(slice(row, row + rows)) for row in range(0, len(phase), rows)])
 
 
-def klatt_for(settings: KlattSettings, sample_rate: int = RATE_HZ, update: str = "frame") -> Klatt:
-    """The synthesizer that a command's settings describe."""
-    engine = settings.engine
+def klatt_for(
+    device: torch.device, engine: str = "auto", sample_rate: int = RATE_HZ, **settings: Any
+) -> Klatt:
+    """A synthesizer whose engine, if ``auto``, is the faster on a device."""
     if engine == "auto":
-        engine = "recursive" if settings.torch_device().type == "cpu" else "frequency"
-    return Klatt(
-        sample_rate, engine=engine, source=settings.source, update=update, seed=settings.seed
-    )
+        engine = "recursive" if device.type == "cpu" else "frequency"
+    return Klatt(sample_rate, engine=engine, **settings)
 
 
 def _rows_at_once(device: torch.device, samples: int) -> int:

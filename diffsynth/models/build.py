@@ -3,56 +3,44 @@
 import inspect
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
+from diffsynth.config import NOT_ARGUMENTS, choose, locate, options_of
 from diffsynth.errors import DiffsynthError, unknown_name
 from diffsynth.models.base import TrajectoryModel, named_tables
-from diffsynth.models.locus import Locus
 from diffsynth.models.parameters import ParameterTable
-from diffsynth.models.polynomial import Polynomial
-from diffsynth.models.resonance import Resonance
-from diffsynth.models.superposition import Superposition
 from diffsynth.phones import Phone
-from diffsynth.settings import models
-from diffsynth.settings.fitting import FreeSettings
-from diffsynth.settings.schema import Target, group, resolve
 
-_CLASSES: Mapping[type, type[TrajectoryModel]] = {
-    models.PolynomialSettings: Polynomial,
-    models.SuperpositionSettings: Superposition,
-    models.LocusSettings: Locus,
-    models.ResonanceSettings: Resonance,
-}
 _FREEZE = re.compile(r"(?P<place>.*?)(:(?P<value>[-+]?\d*\.?\d+))?")
-
-
-@dataclass(frozen=True)
-class ModelChoice:
-    """A trajectory model, named in any of the ways that the ``model`` setting takes."""
-
-    model: Any = group("locus", "Trajectory model", models.TRAJECTORY_MODELS, custom=True)
 
 
 def build_model(choice: Any, phones: Sequence[Phone]) -> TrajectoryModel:
     """A model with default values, none of them frozen or tied yet.
 
     Args:
-        choice: A name, a settings object, or a mapping with a ``name`` or a ``_target_``.
+        choice: A name in ``conf/model``, or a mapping with a ``name`` or a ``_target_``.
     """
-    settings = resolve(ModelChoice, {"model": choice}).model
-    cls = settings.load() if isinstance(settings, Target) else _CLASSES[type(settings)]
-    arguments = {k: v for k, v in _arguments(settings).items() if k not in ("freeze", "tie")}
-    if isinstance(settings, Target):
-        if not (isinstance(cls, type) and issubclass(cls, TrajectoryModel)):
-            raise DiffsynthError(f"_target_ {settings.path!r} is not a TrajectoryModel")
-        try:
-            inspect.signature(cls).bind(phones, **arguments)
-        except TypeError as error:
-            raise DiffsynthError(f"_target_ {settings.path!r}: {error}") from None
+    if not isinstance(choice, str | Mapping):
+        raise DiffsynthError(f"model must be a name or a mapping, not {choice!r}")
+    settings = choose("model", choice, "locus")
+    cls = locate(settings["_target_"])
+    if not (isinstance(cls, type) and issubclass(cls, TrajectoryModel)):
+        raise DiffsynthError(f"_target_ {settings['_target_']!r} is not a TrajectoryModel")
+    # Not by Hydra, which would also call any _target_ nested in a model.json's arguments.
+    arguments = {k: v for k, v in settings.items() if k not in (*NOT_ARGUMENTS, "freeze", "tie")}
+    try:
+        inspect.signature(cls).bind(phones, **arguments)
+    except TypeError as error:
+        raise DiffsynthError(f"_target_ {settings['_target_']!r}: {error}") from None
     model = cls(phones, **arguments)
-    model.settings = settings
+    model.settings = settings | {
+        k: _listed(settings[k]) for k in settings.keys() & {"freeze", "tie"}
+    }
     return model
+
+
+def _listed(rules: Any) -> list[str]:
+    return list(map(str, rules)) if isinstance(rules, list | tuple) else [str(rules)]
 
 
 def starting_model(
@@ -61,11 +49,11 @@ def starting_model(
     """The model that a fit to these phones starts from. It also keeps a voice's other phones.
 
     Args:
-        choice: As for `build_model`. None, or the settings of free tracks, means the voice's own.
+        choice: As for `build_model`. None means the voice's own.
     """
     if voice is None:
         return build_model(choice, phones)
-    if choice is None or isinstance(choice, FreeSettings):
+    if choice is None:
         choice = voice.settings
     symbols = {phone.symbol for phone in phones}
     model = build_model(choice, [*phones, *(p for p in voice.phones if p.symbol not in symbols)])
@@ -99,10 +87,10 @@ def _inherit(model: TrajectoryModel, voice: TrajectoryModel) -> None:
 
 def constrain(model: TrajectoryModel) -> None:
     """Freeze and tie a model's parameters as its settings ask."""
-    tables, arguments = named_tables(model), _arguments(model.settings)
+    tables, arguments = named_tables(model), model.settings
     for rule in arguments.get("freeze", ()):
         _freeze(tables, rule)
-    default_ties = getattr(type(model.settings), "tie", ())
+    default_ties = options_of("model").get(arguments.get("name"), {}).get("tie", ())
     for rule in arguments.get("tie", ()):
         name, _, axis = rule.partition("/")
         if rule in default_ties and name not in tables:
@@ -111,10 +99,6 @@ def constrain(model: TrajectoryModel) -> None:
         axes = [f"{axis.name}s" for axis in table.axes]
         _check(f"model.tie: {rule}: axis", axis, axes)
         table.tie(axis.removesuffix("s"))
-
-
-def _arguments(settings: Any) -> Mapping[str, Any]:
-    return settings.arguments if isinstance(settings, Target) else vars(settings)
 
 
 def _table(tables: Mapping[str, ParameterTable], name: str) -> ParameterTable:

@@ -16,10 +16,9 @@ from diffsynth.errors import DiffsynthError, InputError, unknown_name
 from diffsynth.io.atomic import StrPath, write_text
 from diffsynth.io.text import read_text
 from diffsynth.models.base import TrajectoryModel, named_tables
-from diffsynth.models.build import ModelChoice, build_model
+from diffsynth.models.build import build_model
 from diffsynth.models.parameters import Axis, Index, ParameterTable
 from diffsynth.phones import SILENCE, Phone, from_ipa, normalise
-from diffsynth.settings.schema import describe
 
 FORMAT_VERSION = 1
 ORIGINS = ("published", "fitted", "ours")
@@ -38,7 +37,7 @@ def models_document(models: Mapping[str, TrajectoryModel]) -> dict[str, Any]:
     settings = next(iter(models.values())).settings
     return {
         "format_version": FORMAT_VERSION,
-        **describe(ModelChoice(settings)),
+        "model": {k: v for k, v in settings.items() if k != "_target_" or "name" not in settings},
         "speakers": {speaker: _speaker_data(model) for speaker, model in models.items()},
     }
 

@@ -12,7 +12,8 @@ from diffsynth.rate.factors import region_factors
 from diffsynth.rate.grains import cut_grains
 from diffsynth.rate.schedule import planned_edges, schedule
 from diffsynth.rate.splicing import splice
-from diffsynth.settings.stretch import RateSettings
+
+Slopes = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,34 @@ class TimeMap:
         tiers = [replace(t, segments=self.move_segments(t.segments)) for t in grid.tiers]
         start_s, end_s = self(np.array([grid.start_s, grid.end_s])).tolist()
         return TextGrid(start_s, end_s, tiers)
+
+
+@dataclass(frozen=True)
+class RateSettings:
+    """How to change a recording's rate; `diffsynth.stretch` describes each."""
+
+    factor: float = 1.0
+    method: str = "nonuniform"
+    faster_slopes: Slopes = (0.68, 0.69, 1.434)
+    slower_slopes: Slopes = (0.44, 0.63, 2.39)
+    faster_f0: float = 1.2
+    slower_f0: float = 0.8
+    noise: str = "splice"
+    seed: int = 0
+
+    @property
+    def slopes(self) -> Slopes:
+        """Those that apply to this factor and method."""
+        if self.method == "uniform":
+            return 1.0, 1.0, 1.0
+        return self.faster_slopes if self.factor < 1 else self.slower_slopes
+
+    @property
+    def f0_factor(self) -> float:
+        """The one that applies to this factor and method."""
+        if self.method != "nonuniform_f0" or self.factor == 1:
+            return 1.0
+        return self.faster_f0 if self.factor < 1 else self.slower_f0
 
 
 def change_rate(

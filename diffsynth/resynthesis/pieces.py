@@ -16,7 +16,7 @@ from torch.nn.functional import pad
 from diffsynth.klatt.batches import stack
 from diffsynth.klatt.controls import CONTROLS, Controls
 from diffsynth.klatt.synthesizer import Klatt
-from diffsynth.losses.waveform import FRAME_SAMPLES, LOUD_RMS
+from diffsynth.losses.spectrogram import FRAME_SAMPLES, LOUD_RMS
 
 PIECE_FRAMES = 128
 MARGIN_FRAMES = 6

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import torch
-from torch import Tensor
+from pydantic import Field, NonNegativeFloat
+from torch import Tensor, nn
 
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.klatt import Controls, Klatt
 from diffsynth.klatt.controls import FRAME_RATE_HZ
-from diffsynth.losses.waveform import SpectralLoss
+from diffsynth.losses.spectrogram import row_losses
 from diffsynth.optimise import Optimiser, minimise
 from diffsynth.resynthesis.controls import Offsets, first_guess
 from diffsynth.resynthesis.pieces import Pieces, Whole
-from diffsynth.settings.synthesis import LossSettings, RefineSettings
 from diffsynth.tracking.free import FormantFit
+from diffsynth.validation import checked
 
 PIECES_AT_ONCE = {"cpu": 32, "cuda": 512, "mps": 128}
 """What a CPU's cache holds, and enough to keep a GPU busy."""
@@ -37,12 +39,21 @@ class Refined:
     losses: Tensor
 
 
+@checked
+@dataclass(frozen=True)
+class RefineSettings:
+    """Fitting the sources, noise and levels; ``conf/refine`` describes each."""
+
+    steps: Annotated[int, Field(ge=0, le=100_000)] = 40
+    smoothness: NonNegativeFloat = 1.0
+
+
 def refine(
     recordings: Sequence[tuple[np.ndarray, Voicing]],
     formants: Sequence[FormantFit],
     *,
     klatt: Klatt,
-    loss: LossSettings,
+    loss: nn.Module,
     settings: RefineSettings,
     optimiser: Optimiser,
     device: torch.device | str = "cpu",
@@ -83,12 +94,12 @@ def refine(
 def fit_pieces(
     pieces: Pieces,
     klatt: Klatt,
-    loss: LossSettings,
+    loss: nn.Module,
     settings: RefineSettings,
     optimiser: Optimiser,
 ) -> tuple[Controls, Tensor]:
     """The pieces' controls, and their losses, ``(steps + 1, pieces)``, all on their device."""
-    distance = SpectralLoss(loss, pieces.audio, pieces.voiced, pieces.seen)
+    distance = row_losses(loss, pieces.audio, pieces.voiced, pieces.seen)
     carriers = klatt.carriers(pieces.tracks, pieces.phase, pieces.first_frame)
     offsets = Offsets(first_guess(pieces, klatt.source), pieces)
 

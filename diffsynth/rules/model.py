@@ -30,6 +30,7 @@ from diffsynth.models.coupling import Coupling
 from diffsynth.models.parameters import ParameterTable, by_phone
 from diffsynth.models.prosody import Prosody
 from diffsynth.models.utterance import MIDDLE, MOVING_FORMANTS, SILENT, Utterance
+from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.phones import SILENCE, Phone
 from diffsynth.rules.numbers import KINDS, Numbers
 from diffsynth.rules.program import DURATION, PHONEME, Program
@@ -44,8 +45,6 @@ from diffsynth.rules.targets import (
     join_targets,
     pack_targets,
 )
-from diffsynth.settings.say import VoiceSettings
-from diffsynth.settings.schema import resolve
 
 logger = logging.getLogger(__name__)
 
@@ -221,12 +220,12 @@ def naming(file: StrPath) -> Iterator[None]:
 def _voice_settings(program: Program) -> VoiceSettings:
     for name, declared in program.voice.items():
         try:
-            for symbol in resolve(VoiceSettings, {name: declared.value}).aliases.values():
+            for symbol in VoiceSettings(**{name: declared.value}).aliases.values():
                 if symbol not in program.phones:
                     raise unknown_name("phone", symbol, program.phones)
         except DiffsynthError as error:
             raise RuleError(declared.name, error) from None
-    return resolve(VoiceSettings, {name: given.value for name, given in program.voice.items()})
+    return VoiceSettings(**{name: given.value for name, given in program.voice.items()})
 
 
 def load_rules(path: StrPath) -> tuple[RuleModel, dict[str, Any]]:

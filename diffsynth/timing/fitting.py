@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from diffsynth.optimise import minimise
-from diffsynth.settings.fit_durations import FitDurationsSettings
 from diffsynth.timing.batch import SentenceBatch, find_runs
 from diffsynth.timing.inventory import PHONES
 from diffsynth.timing.labels import Labelled
 from diffsynth.timing.model import ArticulatorModel
 from diffsynth.timing.organs import ORGANS
+from diffsynth.validation import checked
 
 NOISE_S = 0.02  # about what no model predicts; it weighs the data against the priors
 OUTLIER_S = 0.03  # errors count less beyond this: most are pauses that the aligner missed
@@ -32,27 +32,40 @@ class _Part:
     durations_s: Tensor
 
 
+@checked
+@dataclass(frozen=True)
+class Additions:
+    """What we add to Shiga, Matsuura & Nitta's model; ``conf/additions`` describes each."""
+
+    intrinsic: bool = True
+    neighbours: bool = True
+    position: bool = True
+    tempo: bool = True
+
+
 def fit_articulators(
     data: Sequence[Labelled],
-    options: FitDurationsSettings,
+    additions: Additions,
+    *,
+    limits: bool = True,
+    steps: int = 100,
+    device: torch.device | str = "cpu",
     on_step: Callable[[], None] = lambda: None,
 ) -> ArticulatorModel:
     """Fit every coefficient by gradient descent, from its starting value."""
-    additions = [name for name, on in vars(options.additions).items() if on]
+    kinds = [name for name, on in vars(additions).items() if on]
     counts = Counter(
         cue for item in data for _, run in find_runs(item.sentence) for own in run for cue in own
     )
-    cues = [c for c, n in counts.items() if n >= MIN_CUE_COUNT and c.split(":")[0] in additions]
-    model = ArticulatorModel(
-        cues=sorted(cues), tempo=options.additions.tempo, limits=options.limits
-    ).to(options.torch_device())
+    cues = [c for c, n in counts.items() if n >= MIN_CUE_COUNT and c.split(":")[0] in kinds]
+    model = ArticulatorModel(cues=sorted(cues), tempo=additions.tempo, limits=limits).to(device)
 
     phones = sum(len(item.segments) for item in data)
     count = min(len(data), -(-phones // BATCH_PHONES))
     parts = [_prepare(model, data[first::count]) for first in range(count)]
     _take_counts(model, parts)
 
-    model.elasticities.requires_grad_(options.additions.tempo)
+    model.elasticities.requires_grad_(additions.tempo)
     coefficients = [p for p in model.parameters() if p.requires_grad and p is not model.effects]
     starts = [value.detach().clone() for value in coefficients]
     effect_sds = model.effects.new_tensor(EFFECT_SDS)
@@ -72,18 +85,18 @@ def fit_articulators(
     minimise(
         objective,
         [*coefficients, model.effects],
-        steps=options.steps,
+        steps=steps,
         step_size=[STEP_SIZE] * len(coefficients) + [EFFECT_STEP_SIZE],
         keep_best=count == 1,
     )
     return model.requires_grad_().cpu()
 
 
-def count_parameters(model: ArticulatorModel, options: FitDurationsSettings) -> int:
+def count_parameters(model: ArticulatorModel, additions: Additions, *, limits: bool) -> int:
     """How many numbers the fit could change. Without limits, a phone has only its hold."""
     of_organs = model.range_logits[:, 0].numel() + 1  # the ranges and the boundary
-    per_phone = 1 + options.additions.tempo + options.limits * of_organs
-    shared = options.limits * len(ORGANS) + len(model.cue_rows) * (2 + options.limits)
+    per_phone = 1 + additions.tempo + limits * of_organs
+    shared = limits * len(ORGANS) + len(model.cue_rows) * (2 + limits)
     return per_phone * int(model.tokens.count_nonzero()) + shared
 
 

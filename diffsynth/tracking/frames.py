@@ -7,8 +7,8 @@ from torch import Tensor
 
 from diffsynth.analysis.harmonics import Harmonics
 from diffsynth.losses.harmonic import harmonic_error
-from diffsynth.settings.fitting import PriorSettings
 from diffsynth.tracking import priors
+from diffsynth.tracking.settings import PriorSettings
 
 READING_FRAMES = 2
 """Analysis windows overlap, so this many control frames (10 ms) count as one reading."""

@@ -14,9 +14,9 @@ from diffsynth.dsp.interpolation import between_frames
 from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
 from diffsynth.models.base import FORMANTS
 from diffsynth.optimise import Adam, Optimiser, minimise
-from diffsynth.settings.fitting import FreeSettings, PriorSettings
 from diffsynth.tracking.frames import READING_FRAMES, Frames
 from diffsynth.tracking.priors import BANDWIDTHS_HZ, SHAPES_HZ, UPPER_HZ
+from diffsynth.tracking.settings import FreeSettings, PriorSettings
 from diffsynth.tracking.starts import RIVAL, STRIDE, Starts, find_starts
 
 PIECE_FRAMES = 20 * FRAME_RATE_HZ

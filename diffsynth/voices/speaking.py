@@ -16,7 +16,6 @@ from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.models.prosody import final_vowels
 from diffsynth.models.utterance import Utterance
 from diffsynth.phones import SILENCE, Phone
-from diffsynth.settings.say import SpeakingSettings
 from diffsynth.timing.speech import phone_durations
 from diffsynth.timing.stored import load_timing
 from diffsynth.voices.geminates import join_geminates
@@ -41,17 +40,23 @@ class Speech:
 
 
 @torch.no_grad()
-def speak(text: str, voice: Voice, settings: SpeakingSettings | None = None) -> Speech:
+def speak(
+    text: str,
+    voice: Voice,
+    *,
+    rate: float = 1.0,
+    pitch_hz: float | None = None,
+    timing: str | None = None,
+) -> Speech:
     """The tracks of a text.
 
     The rate changes only the times. The model's time constants stay, so fast speech undershoots.
     """
-    settings = settings or SpeakingSettings()
     phones = _between_silences(voice.read(text))
     if pronounce := getattr(voice.model, "pronounce", None):  # rules may insert and replace phones
         phones = pronounce(phones)
-    durations_s = _durations_s(phones, voice, settings)
-    durations_s[0] = durations_s[-1] = max(MARGIN_S / settings.rate, LEAST_MARGIN_S)
+    durations_s = _durations_s(phones, voice, rate, timing)
+    durations_s[0] = durations_s[-1] = max(MARGIN_S / rate, LEAST_MARGIN_S)
     edges_s = list(accumulate(durations_s, initial=0.0))
     if edges_s[-1] > limits.MAX_UTTERANCE_S:
         raise DiffsynthError(
@@ -60,7 +65,7 @@ def speak(text: str, voice: Voice, settings: SpeakingSettings | None = None) -> 
     frames = round(edges_s[-1] * FRAME_RATE_HZ)
     edges_s[-1] = frames / FRAME_RATE_HZ
 
-    pitch_hz = settings.pitch_hz or float(voice.model.excitation.prosody.pitch())
+    pitch_hz = pitch_hz or float(voice.model.excitation.prosody.pitch())
     f0_hz = pitch_hz * 2 ** (_contour_st(phones, edges_s, frames) / 12)
     rendered = join_geminates(phones, edges_s)
     utterance = Utterance.of(voice.model.phones, *rendered, f0_hz=f0_hz, level_db=LEVEL_DB)
@@ -76,11 +81,13 @@ def _between_silences(phones: Sequence[Phone]) -> list[Phone]:
     return [SILENCE, *phones[spoken[0] : spoken[-1] + 1], SILENCE]
 
 
-def _durations_s(phones: Sequence[Phone], voice: Voice, settings: SpeakingSettings) -> list[float]:
+def _durations_s(
+    phones: Sequence[Phone], voice: Voice, rate: float, timing: str | None
+) -> list[float]:
     typical_s = voice.model.excitation.prosody.durations_s(phones)
-    timing = settings.timing or ("articulators" if voice.settings.mora_ms else "typical")
+    timing = timing or ("articulators" if voice.settings.mora_ms else "typical")
     if timing == "typical":
-        return [duration_s / settings.rate for duration_s in typical_s]
+        return [duration_s / rate for duration_s in typical_s]
     if voice.settings.mora_ms:
         mora_s = voice.settings.mora_ms / 1000
     else:  # the voice's own tempo
@@ -91,7 +98,7 @@ def _durations_s(phones: Sequence[Phone], voice: Voice, settings: SpeakingSettin
     if timing not in TIMINGS and not Path(timing).suffix and not Path(timing).exists():
         raise unknown_name("timing", timing, TIMINGS)
     model = None if timing == "articulators" else load_timing(timing)
-    return phone_durations(phones, mora_s=mora_s / settings.rate, model=model)
+    return phone_durations(phones, mora_s=mora_s / rate, model=model)
 
 
 def _contour_st(phones: Sequence[Phone], edges_s: Sequence[float], frames: int) -> np.ndarray:

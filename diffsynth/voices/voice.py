@@ -12,9 +12,8 @@ from diffsynth.errors import DiffsynthError, InputError, unknown_name
 from diffsynth.io.atomic import StrPath
 from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.stored import model_from, read_model_file
+from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.phones import SILENCE, Phone, detect_alphabet, from_ipa, is_silence, normalise
-from diffsynth.settings.say import VoiceSettings
-from diffsynth.settings.schema import resolve
 from diffsynth.voices.kana import JAPANESE_WRITING, kana_to_phones
 from diffsynth.voices.kannada_script import kannada_to_phones
 
@@ -144,7 +143,7 @@ def load_voice(voice: StrPath, *, speaker: str | None = None) -> Voice:
     try:
         if not isinstance(given, dict):
             raise DiffsynthError("must be an object in braces")
-        settings = resolve(VoiceSettings, given)
+        settings = VoiceSettings(**given)
         symbols = [phone.symbol for phone in model.phones]
         for symbol in settings.aliases.values():
             if symbol not in symbols:

@@ -15,10 +15,8 @@ from sklearn.feature_extraction import DictVectorizer
 from sklearn.linear_model import Ridge
 
 from diffsynth.io.hts import centre_phone, write_lab
-from diffsynth.settings.fit_durations import Additions, FitDurationsSettings, NoAdditions
-from diffsynth.settings.say import SpeakingSettings
 from diffsynth.timing.accuracy import compare_durations, predict
-from diffsynth.timing.fitting import fit_articulators
+from diffsynth.timing.fitting import Additions, fit_articulators
 from diffsynth.timing.inventory import count_moras
 from diffsynth.timing.labels import read_sentence
 from diffsynth.voices.speaking import speak
@@ -26,7 +24,7 @@ from diffsynth.voices.voice import load_voice
 
 RATES = (1, 2, 3, 5)
 SIX_MORAS = ("あいうえおあ", "ねねねねねね", "ぱたかぱたか", "きゃりゃぴゃしゃちゃきゃ")
-PAPER = vars(NoAdditions())
+PAPER = dict.fromkeys(vars(Additions()), False)
 
 
 def split(data):
@@ -78,7 +76,7 @@ def regression(estimator, train, test, *, context=True, position=False):
 
 
 def articulators(train, test, **additions):
-    options = FitDurationsSettings(additions=Additions(**additions))
+    options = Additions(**additions)
     return predict(fit_articulators(train, options), test)
 
 
@@ -106,7 +104,7 @@ def methods(data):
 def compression(text):
     """How long `say` takes over a text, in ms, at each rate."""
     for rate in RATES:
-        segments = speak(text, load_voice("japanese"), SpeakingSettings(rate=rate)).segments
+        segments = speak(text, load_voice("japanese"), rate=rate).segments
         yield f"{1000 * (segments[-1].start_s - segments[0].end_s):.0f}"
 
 

@@ -12,8 +12,7 @@ from scipy import ndimage, signal
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.io.labels import read_labels
 from diffsynth.rate.distance import mfcc_distance_db
-from diffsynth.rate.stretching import TimeMap, change_rate
-from diffsynth.settings.stretch import RateSettings
+from diffsynth.rate.stretching import RateSettings, TimeMap, change_rate
 
 FACTORS = (0.4, 0.7, 1.5, 2.5)
 NEAR_S = 0.04

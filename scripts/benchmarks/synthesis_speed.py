@@ -23,7 +23,7 @@ from torchlpc import sample_wise_lpc
 from diffsynth.dsp import resonator_cascade
 from diffsynth.dsp.interpolation import to_samples
 from diffsynth.klatt import Controls, Klatt
-from diffsynth.settings.common import DeviceSettings
+from diffsynth.klatt.devices import find_device
 
 RATE_HZ, HOP, FRAMES = 16000, 80, 200  # one second
 ENGINES = ("recursive", "frequency")
@@ -123,7 +123,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--cpu-time", action="store_true", help="for one thread on a busy machine")
     options = parser.parse_args()
-    devices = list(dict.fromkeys(["cpu", DeviceSettings().torch_device().type]))
+    devices = list(dict.fromkeys(["cpu", find_device().type]))
     ours = {f"{engine}, {device}": (engine, device) for device in devices for engine in ENGINES}
     print(f"Threads: torch {torch.get_num_threads()}, Numba {numba.get_num_threads()}\n")
 

@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -9,37 +10,58 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from diffsynth.cli import main
-from diffsynth.cli.frame.arguments import parse_arguments, quote
-from diffsynth.cli.frame.command import CONF, command_words, find_command
-from diffsynth.cli.frame.configs import hydra_for
-from diffsynth.cli.frame.keys import keys_of
-from diffsynth.settings.schema import Target, resolve
+from diffsynth.cli.arguments import parse_arguments, quote
+from diffsynth.cli.command import command_words, find_command
+from diffsynth.cli.configs import hydra_for, to_settings
+from diffsynth.config import choose, locate, options_of
+from diffsynth.validation import check
 
 AWKWARD = "José, take #2 (ə)=b"
 
 
 def composed(word, *words):
     command = find_command(word)
-    paths = ["x"] * len(command.arguments.split())
+    paths = ["x"] * len(command.arguments)
     with hydra_for(command, parse_arguments(command, [*paths, *words])) as composer:
-        return resolve(command.settings, composer.settings())
+        settings = to_settings(composer.config())
+    return {name: check(command.declaration, name, value) for name, value in settings.items()}
 
 
 @pytest.mark.parametrize("word", command_words())
 def test_the_command_line_has_pythons_defaults_and_shows_them_all(word, capsys):
-    options, defaults = composed(word), find_command(word).settings()
-    assert options.out is None or options.out.parts[0] == "runs"
-    assert vars(options) | {"out": None} == vars(defaults)
+    settings, defaults = composed(word), find_command(word).defaults
+    assert settings["out"] is None or settings["out"].parts[0] == "runs"
+    named = {k: v.get("name", v) if isinstance(v, dict) else v for k, v in settings.items()}
+    assert named | {"out": None} == defaults
     assert main([word, "--help"]) == 0
     text = capsys.readouterr().out
-    assert all(f"  {key.name}=" in text and key.rule.help for key in keys_of(defaults))
+    assert all(f"  {name}=" in text for name in defaults)
 
 
-def test_every_option_of_a_group_has_its_file():
-    for key in keys_of(find_command("fit").settings()):
-        if key.rule.options or (CONF / key.name).is_dir():
-            files = {file.stem for file in (CONF / key.name).iterdir()}
-            assert files == set(key.rule.options or key.rule.choices)
+@pytest.mark.parametrize("group", ["additions", "loss", "model", "optimiser", "prior", "refine"])
+def test_every_option_names_a_target_that_takes_its_values(group):
+    for name, option in options_of(group).items():
+        taken = inspect.signature(locate(option["_target_"])).parameters
+        assert option["name"] == name
+        assert option.keys() - {"name", "_target_", "freeze", "tie"} <= taken.keys()
+
+
+def test_cfg_job_shows_the_composed_values(capsys):
+    assert main(["fit", "model=locus", "loss=stft", "--cfg", "job"]) == 0
+    shown = OmegaConf.create(capsys.readouterr().out)
+    assert (shown.loss._target_, shown.model.name) == ("diffsynth.losses.STFTLoss", "locus")
+
+
+def test_the_optimisers_settings_have_two_names():
+    words = ["optimiser.learning_rate=2", "optimiser.memory=0.9"]
+    config = choose("optimiser", composed("fit", *words)["optimiser"], "adam")
+    assert (config["lr"], config["betas"]) == (2, [0.8, 0.9])
+
+
+def test_another_target_keeps_the_values_that_it_takes():
+    given = composed("fit", "optimiser._target_=torch.optim.SGD", "optimiser.momentum=0.5")
+    config = choose("optimiser", given["optimiser"], "adam")
+    assert config == {"_target_": "torch.optim.SGD", "lr": 1, "momentum": 0.5}
 
 
 @given(st.text("a \\'\"${},=é"))
@@ -59,9 +81,9 @@ def test_paths_and_labels_need_no_quoting():
         "model=locus",
         "model.freeze=[target/ə/1:500, time_constant]",
     )
-    assert (options.out, options.tier) == (Path(AWKWARD), "${x}")
-    assert options.classes == {"@": "vowel", "a:": "vowel"}
-    assert options.model.freeze == ("target/ə/1:500", "time_constant")
+    assert (options["out"], options["tier"]) == (Path(AWKWARD), "${x}")
+    assert options["classes"] == {"@": "vowel", "a:": "vowel"}
+    assert options["model"]["freeze"] == ["target/ə/1:500", "time_constant"]
 
 
 def test_a_file_named_like_a_setting_is_a_path(tmp_path, monkeypatch):
@@ -70,20 +92,21 @@ def test_a_file_named_like_a_setting_is_a_path(tmp_path, monkeypatch):
         Path(name).touch()
     words = ["take=2.wav", f"{AWKWARD}.wav", "model=locus", "--", "seed=1"]
     arguments = parse_arguments(find_command("fit"), words)
-    assert arguments.paths == ("take=2.wav", f"{AWKWARD}.wav", "seed=1")
-    assert arguments.overrides == ("model=locus",)
+    assert arguments.paths == ["take=2.wav", f"{AWKWARD}.wav", "seed=1"]
+    assert arguments.overrides == ["model=locus"]
 
 
-def test_a_users_folder_adds_options_to_a_group(tmp_path):
+@pytest.mark.parametrize("base", ["resonance", "base_resonance"])
+def test_a_users_folder_adds_options_to_a_group(tmp_path, base):
     (tmp_path / "model").mkdir()
-    (tmp_path / "model" / "plain.yaml").write_text("defaults: [resonance]\ncoupling: none\n")
+    (tmp_path / "model" / "plain.yaml").write_text(f"defaults: [{base}]\ncoupling: none\n")
     options = composed("fit", "model=plain", "model.join=line", "--config-dir", str(tmp_path))
-    assert (options.model.coupling, options.model.join) == ("none", "line")
+    assert (options["model"]["coupling"], options["model"]["join"]) == ("none", "line")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("defaults: [locus\n", "mine.yaml"), ("\ufeffdefaults: [free]\r\nstep: 3", "'step'")],
+    [("defaults: [locus\n", "mine.yaml"), ("\ufeffdefaults: [free]\r\nstep: 3", "'model.step'")],
 )
 def test_a_slip_in_a_users_config_is_one_line(tmp_path, capsys, text, message):
     (tmp_path / "model").mkdir()
@@ -93,17 +116,12 @@ def test_a_slip_in_a_users_config_is_one_line(tmp_path, capsys, text, message):
     assert message in line
 
 
-def test_a_target_may_be_named_on_the_command_line():
-    options = composed("fit", "model._target_=mine.Steps", "+model.widen=2")
-    assert options.model == Target("mine.Steps", {"widen": 2})
-
-
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         ("fitt x", "did you mean 'fit'?"),
         ("fit", "fit takes PATH..., but got 0"),
-        ("compare a b", "compare takes DIR, but got 2"),
+        ("compare a b", "compare takes FOLDER, but got 2"),
         ("fit x modle=locus", "did you mean 'model'?"),
         ("fit x model=locos", "did you mean 'locus'?"),
         ("fit x model=locus,free", "add -m"),
@@ -112,9 +130,9 @@ def test_a_target_may_be_named_on_the_command_line():
         ("fit x preset=formant", "did you mean 'formants'?"),
         ("fit x experiment=modles", "did you mean 'models'?"),
         ("fit x experiment=limits", "diffsynth fit-durations"),
-        ("fit x seed=abc", "seed must be a whole number"),
+        ("fit x seed=abc", "seed must be a valid integer"),
         ("fit x seed=(", "seed=("),
-        ("fit x heldout=2", "heldout must be from 0 to"),
+        ("fit x heldout=2", "heldout must be at most 1"),
         ("fit x shard=2 shards=2", "shard must be less than shards"),
         ("fit x out=", "out needs a value"),
         ("fit x --out run", "out=VALUE"),

@@ -1,14 +1,17 @@
+import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from diffsynth.cli import main
-from diffsynth.cli.frame import sweep
-from diffsynth.cli.frame.command import CONF
-from diffsynth.cli.frame.job import Status
-from diffsynth.settings.schema import resolve
-from tests.recordings import QUICK_FREE, QUICK_MODEL, results, write_corpus
+from diffsynth import compare
+from diffsynth.cli import main, sweep
+from diffsynth.cli.job import Status
+from diffsynth.config import CONF, read_conf
+from diffsynth.runs.folder import read_config
+from diffsynth.validation import checked
+from tests.recordings import QUICK_FREE, QUICK_MODEL, results, write_corpus, write_syllable
 
 OWN_MODEL = """
 from diffsynth.models import TrajectoryModel, bandwidth_table, frequency_table, token_values
@@ -27,6 +30,18 @@ class Steps(TrajectoryModel):
         take = utterance.frames.take
         bandwidths_hz = self.widen * self.bandwidth()[utterance.phones]
         return take(token_values(self.target, utterance)), take(bandwidths_hz)
+"""
+
+OWN_LOSS = """
+import torch
+
+CALLS = []
+
+
+class Energy(torch.nn.Module):
+    def forward(self, audio, target):
+        CALLS.append(audio.shape)
+        return (audio.square().mean() - target.square().mean()).abs()
 """
 
 
@@ -96,11 +111,36 @@ def test_a_shard_with_nothing_to_do_has_not_failed(manifest):
 def test_every_experiment_composes_into_distinct_valid_jobs(file, monkeypatch):
     jobs = []
 
-    def note(command, _, settings):
-        jobs.append(repr(resolve(command.settings, settings | {"out": None})))
+    def note(command, _, settings, chdir):
+        jobs.append(repr(settings | {"out": None}))
+        (checked(command.declaration)(**settings))
         return Status.DONE
 
     monkeypatch.setattr(sweep, "run_job", note)
-    word = file.read_text().split("# For ")[1].split(":")[0]
+    word = read_conf(f"experiment/{file.stem}")["_target_"].split(".")[1].replace("_", "-")
     assert main([word, "x", f"experiment={file.stem}"]) == 0
     assert len(set(jobs)) == len(jobs) > 1
+
+
+def test_a_glob_runs_each_option_once_and_chdir_keeps_relative_inputs():
+    write_syllable(Path("in/take.wav"))
+    sweep = ["optimiser=glob(*)", "hydra.job.chdir=true", "out=sweep", "-m"]
+    assert main(["fit", "in/take.wav", *QUICK_FREE, *sweep]) == 0
+    tracks = sorted(path.parts[1] for path in Path("sweep").rglob("take.csv"))
+    assert tracks == ["optimiser=adam", "optimiser=rmsprop"]
+
+    shutil.rmtree("sweep/optimiser=adam")
+    rows = {row.name: row.reason for row in compare("sweep").rows}
+    assert rows["optimiser=adam"].startswith("never started") and len(rows) == 2
+
+
+def test_a_users_loss_and_a_torch_optimiser_come_from_configs():
+    write_syllable(Path("take.wav"))
+    Path("own_loss.py").write_text(OWN_LOSS)
+    for group, text in [("loss", "own_loss.Energy"), ("optimiser", "torch.optim.SGD\nlr: 0.01")]:
+        Path("mine", group).mkdir(parents=True)
+        Path("mine", group, "own.yaml").write_text(f"_target_: {text}")
+    words = ["loss=own", "optimiser=own", "refine.steps=2", "--config-dir", "mine", "out=run"]
+    assert main(["fit", "take.wav", *words]) == 0
+    assert sys.modules["own_loss"].CALLS
+    assert read_config(Path("run"))["optimiser"] == {"_target_": "torch.optim.SGD", "lr": 0.01}

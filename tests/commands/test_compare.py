@@ -1,26 +1,16 @@
-from dataclasses import dataclass
-
 import pandas as pd
 import pytest
 
 from diffsynth.commands.compare import compare
-from diffsynth.commands.runs import start_run
-from diffsynth.commands.scores import Score
+from diffsynth.config import choose
 from diffsynth.errors import DiffsynthError
-from diffsynth.settings.common import RunSettings
-from diffsynth.settings.models import TRAJECTORY_MODELS
-from diffsynth.settings.schema import group, resolve
+from diffsynth.runs.folder import start_run
+from diffsynth.runs.scores import Score
 
 
-@dataclass(frozen=True)
-class Settings(RunSettings):
-    model: object = group("locus", "", TRAJECTORY_MODELS)
-    shard: int = 0
-    shards: int = 1
-
-
-def make_run(out, scores, *, finish=True, **settings):
-    with start_run("fit", resolve(Settings, {"out": out, **settings}), inputs=[]) as run:
+def make_run(out, scores, *, finish=True, model="locus", **settings):
+    settings |= {"out": out, "overwrite": False, "model": choose("model", model, "")}
+    with start_run("fit", settings, inputs=[]) as run:
         if finish:
             run.finish([Score(*score) for score in scores.items()], parameters=10)
 

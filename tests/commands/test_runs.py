@@ -1,8 +1,7 @@
 import pytest
 
-from diffsynth.commands.runs import read_config, read_outcome, start_run
 from diffsynth.errors import DiffsynthError
-from diffsynth.settings.common import RunSettings
+from diffsynth.runs.folder import read_config, read_outcome, start_run
 
 
 @pytest.fixture
@@ -21,7 +20,9 @@ def run_once(out, take, *, result="a.csv", overwrite=False, fail=False):
             raise DiffsynthError("no labels")
         done.append((out / result).write_text("x"))
 
-    with start_run("fit", RunSettings(out, overwrite), inputs=[take], outputs=[result]) as run:
+    with start_run(
+        "fit", {"out": out, "overwrite": overwrite}, inputs=[take], outputs=[result]
+    ) as run:
         run.step("only", work, files=lambda _: [out / result])
         run.finish()
     return bool(done)
@@ -88,6 +89,6 @@ def test_someone_elses_config_file_is_left_alone(tmp_path, take):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "config.yaml").write_text("run: {format_version: 2}")
+    (tmp_path / "config.yaml").write_text("run: {format_version: 3}")
     with pytest.raises(DiffsynthError, match="newer diffsynth"):
         read_config(tmp_path)

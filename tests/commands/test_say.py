@@ -11,7 +11,6 @@ from diffsynth.io.labels import read_labels
 from diffsynth.models.build import build_model
 from diffsynth.models.stored import save_models, set_parameters
 from diffsynth.phones import from_ipa
-from diffsynth.settings.models import TRAJECTORY_MODELS
 from diffsynth.voices.voice import BUILT_IN
 
 
@@ -60,7 +59,7 @@ def test_fast_speech_is_shorter_and_undershoots(voice, text):
     assert fast_hz < slow_hz - 30
 
 
-@pytest.mark.parametrize("name", TRAJECTORY_MODELS)
+@pytest.mark.parametrize("name", ["locus", "polynomial", "resonance", "superposition"])
 def test_any_model_speaks_with_either_timing(tmp_path, name):
     saved(tmp_path, name)
     typical, articulated = (

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from diffsynth.commands.scores import Score
+from diffsynth.runs.scores import Score
 
 
 def score(errors, **more):

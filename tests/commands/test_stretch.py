@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from diffsynth.commands.runs import read_outcome
 from diffsynth.commands.stretch import stretch
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.hts import read_lab
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, read_textgrid, write_textgrid
+from diffsynth.runs.folder import read_outcome
 
 RATE = 22050
 

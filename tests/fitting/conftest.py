@@ -7,17 +7,17 @@ import pytest
 
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.fitting import Speech, fit_speaker, label_recordings
+from diffsynth.fitting.settings import CorpusSettings
 from diffsynth.io.audio import read_audio
 from diffsynth.io.labels import read_labels
 from diffsynth.optimise import Adam
-from diffsynth.settings.corpus import CorpusSettings
 
 
 @pytest.fixture(scope="session")
 def klattgrid_corpus(tmp_path_factory):
     """Takes that Praat has rendered from one model's known parameters, and those parameters."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parents[3] / "scripts" / "benchmarks")
+        patch.syspath_prepend(Path(__file__).parents[2] / "scripts" / "benchmarks")
         syllables = importlib.import_module("syllables")
 
     def corpus(model, **options):
@@ -40,7 +40,7 @@ def fit():
 
     def fit(takes, model, *, voice=None, held_out=(), ours=None, rate=1.0, **settings):
         options = CorpusSettings(**{"corpus_steps": 20} | settings)
-        phones, takes, skipped = label_recordings(takes, options)
+        phones, takes, skipped = label_recordings(takes)
         assert not skipped
         takes = [replace(t, phones=tuple(ours[:2])) if t.name == ours else t for t in takes]
         found = fit_speaker(

@@ -5,12 +5,12 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from diffsynth.klatt import Controls, Klatt
+from diffsynth.klatt.devices import find_device
 from diffsynth.klatt.response import expected_power
+from diffsynth.losses import BandLoss
 from diffsynth.optimise import Adam
 from diffsynth.resynthesis.pieces import Pieces, Whole
-from diffsynth.resynthesis.refine import fit_pieces
-from diffsynth.settings.common import DeviceSettings
-from diffsynth.settings.synthesis import BandLossSettings, RefineSettings
+from diffsynth.resynthesis.refine import RefineSettings, fit_pieces
 
 engines = pytest.mark.parametrize("engine", ["frequency", "recursive"])
 
@@ -44,7 +44,7 @@ def test_a_refinement_reads_nothing_back():
     tracks = speech("cpu").map(lambda track: track[:1])
     whole = Whole(klatt(tracks)[0].numpy(), tracks, everywhere, everywhere, klatt)
     pieces = Pieces.join([whole.piece(0)], "meta")
-    settings = BandLossSettings(), RefineSettings(steps=1), Adam
+    settings = BandLoss(), RefineSettings(steps=1), Adam
     controls, losses = fit_pieces(pieces, klatt, *settings)
     assert (controls.tilt_db.device.type, losses.shape) == ("meta", (2, 1))
 
@@ -56,10 +56,10 @@ def test_synthesis_compiles_to_one_graph():
 
 
 @engines
-@pytest.mark.skipif(DeviceSettings().torch_device().type == "cpu", reason="no GPU here")
+@pytest.mark.skipif(find_device().type == "cpu", reason="no GPU here")
 def test_a_gpu_gives_the_cpus_sound_and_gradients(engine):
     results = []
-    for device in ("cpu", DeviceSettings().torch_device()):
+    for device in ("cpu", find_device()):
         controls = speech(device, frames=100).map(lambda track: track.requires_grad_())
         audio = Klatt(engine=engine)(controls)
         (grad,) = torch.autograd.grad(audio.square().sum(), controls.formants_hz)

@@ -9,8 +9,7 @@ from scipy import signal
 
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.rate.distance import mfcc_distance_db
-from diffsynth.rate.stretching import TimeMap, change_rate
-from diffsynth.settings.stretch import RateSettings
+from diffsynth.rate.stretching import RateSettings, TimeMap, change_rate
 from scripts.benchmarks.klattgrid import render
 
 RATE = 16000

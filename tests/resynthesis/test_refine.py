@@ -15,12 +15,12 @@ from diffsynth.io.audio import read_audio
 from diffsynth.klatt import Controls, Klatt
 from diffsynth.klatt.controls import CONTROLS
 from diffsynth.klatt.response import measured_power
-from diffsynth.losses.waveform import SpectralLoss
+from diffsynth.losses.spectrogram import BandLoss, MelLoss, STFTLoss, row_losses
 from diffsynth.optimise import Adam
-from diffsynth.resynthesis.refine import refine
-from diffsynth.settings.synthesis import LOSSES, RefineSettings
+from diffsynth.resynthesis.refine import RefineSettings, refine
 from diffsynth.tracking.free import FormantFit
 
+LOSSES = {"bands": BandLoss, "mel": MelLoss, "stft": STFTLoss}
 KLATT = Klatt(engine="recursive")
 FRAMES = 160
 HISS, BURST, VOWEL = slice(10, 40), slice(60, 62), slice(75, 150)  # the vowel spans two pieces
@@ -137,7 +137,7 @@ def test_a_learning_rate_far_too_high_keeps_the_start_and_says_so(sta, caplog):
 def test_a_loss_is_zero_at_its_target_and_has_the_right_gradient(loss):
     target, audio = torch.randn(2, 1, 800, generator=torch.Generator().manual_seed(0)).double() / 20
     voiced = torch.arange(10)[None] > 4
-    distance = SpectralLoss(LOSSES[loss](), target, voiced, torch.ones_like(voiced))
+    distance = row_losses(LOSSES[loss](), target, voiced, torch.ones_like(voiced))
     assert distance(target) == 0 < distance(audio)
     assert torch.autograd.gradcheck(distance, audio.requires_grad_(), fast_mode=True)
 

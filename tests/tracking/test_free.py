@@ -10,9 +10,9 @@ from scipy import signal
 from diffsynth.analysis.clipping import restore_peaks
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.optimise import Adam
-from diffsynth.settings.fitting import NoPriorSettings
 from diffsynth.tracking import free
 from diffsynth.tracking.free import fit_formants
+from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.starts import detours
 from scripts.benchmarks.klattgrid import render
 
@@ -57,7 +57,7 @@ def test_finds_the_formants_that_praat_rendered(formants_hz, f0_hz, tolerance):
 
 
 def test_finds_them_without_priors():
-    (result,) = fit_all(vowel(), prior=NoPriorSettings())
+    (result,) = fit_all(vowel(), prior=PriorSettings(0, 0, 0))
     np.testing.assert_allclose(middle(result), E_HZ[:3], rtol=0.02)
 
 

@@ -1,1 +1,0 @@
-"""What all commands share: arguments, help, Hydra's composition and sweeps."""

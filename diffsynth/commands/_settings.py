@@ -1,0 +1,49 @@
+"""The settings that several commands share, and the decorator that makes a function a command."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from os import PathLike
+from typing import Annotated, Any, Literal, TypeVar, cast
+
+from pydantic import Field
+
+from diffsynth.limits import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
+from diffsynth.runs.lock import writing_to
+from diffsynth.validation import checked
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
+Choice = str | Mapping[str, Any]
+"""An option of a config group: its name, or a mapping of its settings and ``name`` or
+``_target_``."""
+
+Channel = Annotated[int, Field(ge=0)]
+Device = Literal["auto", "cpu", "cuda", "mps"]
+Engine = Literal["auto", "frequency", "recursive"]
+Source = Literal["klglott88", "rosenberg"]
+Seed = Annotated[int, Field(ge=0, le=2**31 - 1)]
+SampleRate = Annotated[int, Field(ge=MIN_SAMPLE_RATE_HZ, le=MAX_SAMPLE_RATE_HZ)]
+F0 = Annotated[float, Field(ge=30, le=1200)]
+MAX_SLOPE = 10
+Slope = Annotated[float, Field(ge=0, le=MAX_SLOPE)]
+Slopes = tuple[Slope, Slope, Slope]
+Steps = Annotated[int, Field(ge=1, le=100_000)]
+
+
+def recorded(arguments: Mapping[str, Any], **groups: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's settings: a command's ``locals()`` on entry, with each group's whole config."""
+    return {name: value for name, value in arguments.items() if name != "paths"} | groups
+
+
+def command(function: Function) -> Function:
+    """Check the settings, take a list wherever several inputs may stand, and lock ``out``."""
+
+    @checked
+    @wraps(function)
+    def call(*inputs: Any, **settings: Any) -> Any:
+        lists = (item if isinstance(item, list | tuple) else [item] for item in inputs)
+        with writing_to(settings.get("out")):
+            return function(*(item for items in lists for item in items), **settings)
+
+    return cast(Function, call)

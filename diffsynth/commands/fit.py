@@ -1,0 +1,105 @@
+"""``fit``: formant tracks, or a speaker's trajectory model, from recordings."""
+
+from pathlib import Path
+from types import MappingProxyType
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from diffsynth.commands._settings import (
+    F0,
+    Channel,
+    Choice,
+    Device,
+    Engine,
+    Paths,
+    Seed,
+    Source,
+    Steps,
+    command,
+    recorded,
+)
+from diffsynth.runs.fit.options import HELDOUT_SHARE, FitOptions
+from diffsynth.runs.fit.results import FitResult
+from diffsynth.runs.fit.run import run_fit
+from diffsynth.validation import ByLabel, Text
+
+IN_SWEEPS = {"heldout": HELDOUT_SHARE}
+
+
+@command
+def fit(
+    *paths: Paths,
+    out: Path | None = None,
+    overwrite: bool = False,
+    model: Choice = "free",
+    preset: Literal["full", "formants"] = "full",
+    voice: Text | None = None,
+    tier: Text | None = None,
+    channel: Channel | None = None,
+    alphabet: Text = "auto",
+    classes: ByLabel = MappingProxyType({}),
+    f0_min_hz: F0 | None = None,
+    f0_max_hz: F0 | None = None,
+    loss: Choice | None = None,
+    prior: Choice = "speech",
+    optimiser: Choice = "adam",
+    refine: Choice = "default",
+    engine: Engine = "auto",
+    render_engine: Literal["frequency", "recursive"] | None = None,
+    source: Source = "klglott88",
+    method: Literal["one_step", "two_step"] = "one_step",
+    start: Literal["free", "lpc"] = "free",
+    corpus_steps: Steps = 60,
+    given_first_vowel: bool = False,
+    heldout: Annotated[float, Field(ge=0, le=1)] | None = None,
+    heldout_names: Text | None = None,
+    shards: Annotated[int, Field(ge=1)] = 1,
+    shard: Annotated[int, Field(ge=0)] = 0,
+    device: Device = "auto",
+    seed: Seed = 0,
+) -> FitResult:
+    """Fit formant tracks, or a speaker's trajectory model, to recordings.
+
+    Without ``out``, nothing is written.
+    As a command: ``diffsynth fit take.wav out=run``.
+
+    Args:
+        *paths: Recordings, folders or manifests.
+        out: Folder to write to.
+        overwrite: Replace the run that the folder already holds.
+        model: Free tracks, or a trajectory model, which needs phones.
+        preset: formants stops before the resynthesis.
+        voice: Start from this built-in voice, model.json or rule file.
+        tier: TextGrid tier with the phones, by name or number.
+        channel: Channel with the speech, counted from 0.
+        alphabet: The phones' alphabet: letters, arpabet, openjtalk or ipa.
+        classes: A class or IPA phone for any label, such as {R:liquid,S:fricative}.
+        f0_min_hz: Lowest F0 to look for; by default it is found.
+        f0_max_hz: Highest F0 to look for; by default it is found.
+        loss: What is minimised last; by default bands for the resynthesis of free tracks, and
+            harmonic for a trajectory model.
+        prior: Priors on free tracks.
+        optimiser: Gradient descent.
+        refine: The second stage of free tracks.
+        engine: How resonators are computed; auto takes the faster on the device.
+        render_engine: Engine of the resynthesis, if not the fit's.
+        source: The glottal pulse.
+        method: Fit a trajectory model to the spectrogram, or to LPC tracks as a baseline.
+        start: The tracks that a one-step fit starts from.
+        corpus_steps: Gradient steps in each stage of a trajectory model's fit.
+        given_first_vowel: Predict each held-out recording with its own first vowel's formants.
+        heldout: Share of each speaker's recordings to score on; 0.2 for trajectory models and in
+            sweeps, else 0.
+        heldout_names: Hold out the recordings that match, as in ``*fast*``.
+        shards: Split the corpus over this many jobs.
+        shard: Which of those jobs this is; sweep it with shard='range(N)'.
+        device: Where to compute; auto takes a GPU if one works.
+        seed: Seed of every random choice.
+
+    Example:
+        >>> tracks = fit("take.wav", preset="formants").tracks["take"]
+        >>> tracks.columns()["f2_hz"].shape == tracks.times_s.shape
+        True
+    """
+    return run_fit(paths, FitOptions.of(recorded(locals())))

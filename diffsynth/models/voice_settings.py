@@ -1,0 +1,28 @@
+"""How a stored model is spoken."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from diffsynth.validation import ByLabel, checked
+
+
+@checked
+@dataclass(frozen=True)
+class VoiceSettings:
+    """The optional ``voice`` object of a ``model.json``, or ``voice`` block of a rule file.
+
+    Attributes:
+        summary: One line for the list of voices.
+        source: The glottal pulse.
+        update: When the controls change.
+        mora_ms: The mora interval; if given, the articulators time this voice.
+        aliases: Further spellings of its phones.
+    """
+
+    summary: str = ""
+    source: Literal["klglott88", "rosenberg"] = "klglott88"
+    update: Literal["frame", "period"] = "frame"
+    mora_ms: Annotated[float, Field(ge=10, le=2000)] | None = None
+    aliases: ByLabel = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Run folders: what was run, how far it got, and how well it did."""

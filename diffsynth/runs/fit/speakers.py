@@ -1,0 +1,150 @@
+"""Trajectory models, a speaker at a time."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import astuple, replace
+from urllib.parse import quote
+
+import numpy as np
+
+from diffsynth.errors import InputError
+from diffsynth.fitting import (
+    Estimate,
+    SpeakerFit,
+    Speech,
+    fit_speaker,
+    label_recordings,
+    write_parameters,
+)
+from diffsynth.io.atomic import write_text
+from diffsynth.io.inputs import Input
+from diffsynth.io.tracks import Tracks
+from diffsynth.models.stored import model_from, models_document, write_model_file
+from diffsynth.models.voice_settings import VoiceSettings
+from diffsynth.report.corpus import speaker_sections
+from diffsynth.rules import RuleModel, rule_text
+from diffsynth.runs.fit.finishing import Job, rounded
+from diffsynth.runs.fit.options import FitOptions
+from diffsynth.runs.fit.results import FitResult, Part
+from diffsynth.runs.fit.sounds import Sound, load_sound
+from diffsynth.runs.shards import MODEL_FILE, PARAMETERS_FILE, join_models
+from diffsynth.runs.skips import Skips
+from diffsynth.tracking.free import visible_formants
+from diffsynth.tracking.settings import FreeSettings
+from diffsynth.voices.voice import Voice, load_voice, voice_path
+
+READING_SHARE, FITTING_SHARE, WRITING_SHARE = 0.1, 0.8, 0.1  # of the progress bar
+
+
+def fit_model(
+    job: Job, speaker: str, inputs: Sequence[Input], advance: Callable[[float], None]
+) -> Part:
+    """Fit one model to all of a speaker's recordings.
+
+    Args:
+        advance: Is told each further share of the work that is done.
+    """
+    part, skips, options = Part(speaker=speaker), Skips(), job.options
+    voice = None if options.voice is None else _starting_voice(options.voice, speaker)
+    sounds, takes = {}, []
+    for item in inputs:
+        with skips.skipping():
+            sound = sounds[item.name] = load_sound(item, options)
+            labels = sound.labels(options.tier) or None, item.phones or ()
+            takes.append(Speech(item.name, item.audio, sound.samples, sound.voicing, *labels))
+        advance(READING_SHARE / len(inputs))
+    phones, takes, unusable = label_recordings(
+        takes,
+        alphabet=options.alphabet,
+        classes=options.classes,
+        known=voice.model.phones if voice else (),
+    )
+    part.skip([*skips.skipped, *unusable])
+    if not takes:
+        return part
+    try:
+        fit = fit_speaker(
+            takes,
+            phones,
+            model=None if isinstance(options.model, FreeSettings) else options.model,
+            settings=options.corpus,
+            optimiser=options.optimiser,
+            voice=voice.model if voice else None,
+            held_out=job.held_out,
+            predict_sound=options.scores_sound,
+            source=None if options.preset == "formants" else options.source,
+            device=options.device,
+            seed=options.seed,
+        )
+    except InputError as error:
+        part.skip(InputError(take.path, error.cause) for take in takes)
+        return part
+    advance(FITTING_SHARE)
+
+    for name in fit.recordings:
+        try:
+            _finish_recording(job, part, sounds[name], fit)
+        except InputError as error:
+            part.skip([error])
+        advance(WRITING_SHARE / len(takes))
+    part.losses = {"the model": fit.losses.tolist()}
+    part.parameters = fit.parameter_count
+    part.estimates = [astuple(estimate) for estimate in fit.estimates]
+    part.model = models_document({speaker: fit.model})
+    part.model["voice"] = vars(_rendering(voice, options))
+    if options.out is not None:
+        part.sections = [(own.title, own.blocks) for own in speaker_sections(speaker, fit)]
+    return part
+
+
+def rule_files(speakers: Collection[str], options: FitOptions) -> dict[str, str]:
+    """Where each speaker's fitted rules go, if it is a rule file that is fitted."""
+    if options.voice is None or voice_path(options.voice).suffix != ".rules":
+        return {}
+    if not isinstance(options.model, FreeSettings):  # another model, which only starts from it
+        return {}
+    if len(speakers) == 1 and options.shards == 1:
+        return dict.fromkeys(speakers, "voice.rules")
+    return {speaker: f"rules/{quote(speaker, safe=' ')}.rules" for speaker in speakers}
+
+
+def with_models(result: FitResult, parts: Sequence[Part], options: FitOptions) -> FitResult:
+    """Write ``parameters.csv`` and ``model.json``, and add what they hold to the result."""
+    fitted = {part.speaker: part for part in parts if part.model}
+    if not fitted:
+        return result
+    document = join_models([part.model for part in fitted.values()])
+    models = {name: model_from(document, MODEL_FILE, speaker=name) for name in fitted}
+    estimates = {name: [Estimate(*row) for row in part.estimates] for name, part in fitted.items()}
+    if options.out is not None:
+        write_parameters(options.out / PARAMETERS_FILE, estimates)
+        write_model_file(options.out / MODEL_FILE, document)
+        for speaker, file in rule_files([part.speaker for part in parts], options).items():
+            if isinstance(model := models.get(speaker), RuleModel):
+                write_text(options.out / file, rule_text(model))
+    return replace(result, models=models, estimates=estimates)
+
+
+def _starting_voice(voice: str, speaker: str) -> Voice:
+    """The voice's only speaker or, if it has several, the one of this name."""
+    try:
+        return load_voice(voice)
+    except InputError:
+        return load_voice(voice, speaker=speaker)
+
+
+def _rendering(voice: Voice | None, options: FitOptions) -> VoiceSettings:
+    """How ``say`` is to speak the model: as its starting voice, with the pulse it was fitted to."""
+    settings = replace(voice.settings, summary="") if voice else VoiceSettings()
+    return replace(settings, source=options.source) if options.preset == "full" else settings
+
+
+def _finish_recording(job: Job, part: Part, sound: Sound, fit: SpeakerFit) -> None:
+    name, controls = sound.item.name, rounded(fit.controls(sound.item.name))
+    visible = visible_formants(sound.samples, controls.formants_hz[0])
+    tracks = Tracks(controls, extra={"visible_formants": np.asarray(visible)})
+    phones = {phone.symbol: phone for phone in fit.model.phones}
+    rendered = job.render([tracks.controls])[0]
+    job.keep(part, sound, tracks, rendered, fit.recordings[name].segments, phones)
+    if name in fit.predicted:
+        errors = job.errors(sound, fit.predicted[name], whole=True)
+        part.score(name, errors | {"harmonic_db": fit.heldout_errors[name]})
