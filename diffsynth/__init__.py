@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from diffsynth.commands.say import say
     from diffsynth.commands.stretch import stretch
     from diffsynth.commands.synth import synth
+    from diffsynth.data.corpus import Corpus
     from diffsynth.errors import DiffsynthError
     from diffsynth.klatt import Controls, Klatt
     from diffsynth.klatt.syllables import Syllables
 
 __all__ = [
     "Controls",
+    "Corpus",
     "DiffsynthError",
     "Klatt",
     "Syllables",
@@ -39,6 +41,7 @@ __all__ = [
 
 _HOMES = {
     "Controls": "klatt",
+    "Corpus": "data.corpus",
     "DiffsynthError": "errors",
     "Klatt": "klatt",
     "Syllables": "klatt.syllables",
