@@ -17,7 +17,6 @@ from diffsynth.io.atomic import StrPath
 from diffsynth.io.inputs import find_inputs
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.phones import SILENCE, Phone
-from diffsynth.settings.corpus import CorpusSettings
 
 logger = logging.getLogger(__name__)
 
@@ -144,8 +143,9 @@ class Corpus(Dataset[Batch]):
         alphabet: str,
         classes: Mapping[str, str] | None,
     ) -> None:
-        settings = CorpusSettings(alphabet=alphabet, classes=classes or {})
-        phones, usable, skipped = label_recordings(recordings, settings, known=known)
+        phones, usable, skipped = label_recordings(
+            recordings, alphabet=alphabet, classes=classes, known=known
+        )
         self.phones = _silence_first(phones)
         self.recordings, self.skipped = tuple(usable), tuple(skipped)
 
