@@ -13,6 +13,7 @@ def render(
     *,
     voicing_db: ArrayLike = 90.0,
     open_phase: float = 0.7,
+    nasal_hz: tuple[float, float] | None = None,
     render_rate: int = 44100,
     sample_rate: int = 16000,
 ) -> NDArray[np.float32]:
@@ -21,11 +22,12 @@ def render(
     Args:
         time_s: ``(points,)``. ``f0_hz`` and ``voicing_db`` broadcast to it.
         formants_hz, bandwidths_hz: Broadcastable to ``(points, formants)``.
+        nasal_hz: A nasal pole and its zero, each 100 Hz wide.
         render_rate: The rate of Praat's filters, which changes the spectrum's tilt.
     """
     times = np.asarray(time_s, dtype=float)
-    count = np.shape(formants_hz)[-1]
-    grid = call("Create KlattGrid", "grid", 0, times[-1], count, 0, 0, 0, 0, 0, 0)
+    count, pairs = np.shape(formants_hz)[-1], int(nasal_hz is not None)
+    grid = call("Create KlattGrid", "grid", 0, times[-1], count, pairs, pairs, 0, 0, 0, 0)
 
     def add(tier: str, values: ArrayLike, *formant: int) -> None:
         for time, value in zip(times, np.broadcast_to(values, times.shape), strict=True):
@@ -37,9 +39,12 @@ def render(
     for index in range(count):
         add("oral formant frequency", np.asarray(formants_hz)[..., index], index + 1)
         add("oral formant bandwidth", np.asarray(bandwidths_hz)[..., index], index + 1)
+    for kind, frequency_hz in zip(("formant", "antiformant"), nasal_hz or (), strict=False):
+        add(f"nasal {kind} frequency", frequency_hz, 1)
+        add(f"nasal {kind} bandwidth", 100, 1)
 
     phonation = (True, True, True, True, True, "Powers in tiers", True, True, True)
-    tract = ("Cascade", 1, count, *[0] * 14, False)
+    tract = ("Cascade", 1, count, pairs, pairs, pairs, pairs, *[0] * 10, False)
     sound = call(grid, "To Sound (special)", 0, 0, render_rate, True, *phonation, *tract)
     if render_rate != sample_rate:
         sound = sound.resample(sample_rate)
