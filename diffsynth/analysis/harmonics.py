@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from diffsynth.analysis.goertzel import power_at_multiples
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 
-SAMPLE_RATE = 16000
+SAMPLE_RATE = RATE_HZ
+HOP = RATE_HZ // FRAME_RATE_HZ
 CEILING_HZ = 5500.0  # a child's F4 lies below it, and above it a voice is mostly noise
 WINDOW_PERIODS = 3  # a Hann window this long has its zeros on the neighbouring harmonics
-FFT_SIZE = 1024
-FRAMES_AT_ONCE = 256  # their spectra stay in the cache
-PRE_EMPHASIS = 0.97  # keeps the strong low harmonics from leaking into the weak high ones
 
 STRONG_DB = 20.0
 STRONG_EDGE_DB = 8.0
@@ -32,6 +33,8 @@ PASSED_HZ = (2000, 3400)
 CUT_OFF_DB = 30.0
 BAND_STEP_HZ = 125
 """Even a telephone passes this band. The spectrum ends where it stays this far below it."""
+BAND_BLOCKS = 512
+"""The long-term spectrum is the mean of at most about this many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Harmonics:
         f0_hz: ``(frames,)``.
         level_db: ``(frames, harmonics)``, from the fundamental up, relative to the strongest and
             with the usual source's fall of 6 dB an octave taken out.
-        root_weight: The square root of how far each level can be trusted: from 0, for padding,
+        root_weight: The square root of each level's weight in least squares: from 0, for padding,
             to 1.
     """
 
@@ -55,85 +58,88 @@ class Harmonics:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def __getitem__(self, index: Tensor | slice) -> "Harmonics":
-        return Harmonics(*(getattr(self, f.name)[index] for f in fields(self)))
+    def __getitem__(self, index: Tensor | slice) -> Self:
+        return type(self)(*(getattr(self, f.name)[index] for f in fields(self)))
 
-    def to(self, device: torch.device | str) -> "Harmonics":
-        return Harmonics(*(getattr(self, f.name).to(device) for f in fields(self)))
+    def to(self, device: torch.device | str) -> Self:
+        """A copy on another device."""
+        return type(self)(*(getattr(self, f.name).to(device) for f in fields(self)))
 
     @property
     def frequency_hz(self) -> Tensor:
+        """``(frames, harmonics)``."""
         number = torch.arange(1, self.level_db.shape[1] + 1, device=self.f0_hz.device)
         return self.f0_hz[:, None] * number
 
     @cached_property
     def count(self) -> Tensor:
-        """How many fully trusted harmonics each frame is worth."""
+        """The sum of each frame's weights: its effective number of harmonics, ``(frames,)``."""
         return self.root_weight.square().cumsum(1)[:, -1]  # in order, so padding changes no digit
 
-    @staticmethod
-    def concatenate(parts: Sequence["Harmonics"]) -> "Harmonics":
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The parts' frames end to end, padded with harmonics of no weight."""
         width = max(part.level_db.shape[1] for part in parts)
 
         def join(tables: list[Tensor]) -> Tensor:
             return torch.cat([pad(t, (0, width - t.shape[1])) if t.ndim > 1 else t for t in tables])
 
-        return Harmonics(*(join([getattr(p, f.name) for p in parts]) for f in fields(Harmonics)))
+        return cls(*(join([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
 def measure_harmonics(samples: np.ndarray, f0_hz: np.ndarray, voiced: np.ndarray) -> Harmonics:
-    """Measure every frame that ``voiced`` marks.
+    """Measure every frame that ``voiced`` marks, up to 5.5 kHz or the end of the band.
 
     Args:
         samples: At 16 kHz.
         f0_hz, voiced: On the control grid, ``(frames,)``.
+
+    Example:
+        >>> pulses = (np.arange(1600) % 80 == 0).astype(np.float32)
+        >>> measure_harmonics(pulses, np.full(20, 200.0), np.arange(20) == 10).level_db.shape
+        torch.Size([1, 27])
     """
-    frames = torch.as_tensor(np.flatnonzero(voiced))
-    f0 = torch.as_tensor(f0_hz, dtype=torch.float32)[frames]
+    frames = np.flatnonzero(voiced)
+    f0 = torch.as_tensor(f0_hz[frames], dtype=torch.float32)
     if len(frames) == 0:
-        return Harmonics(frames, f0, *torch.zeros(2, 0, 1))
-    audio = pad(torch.as_tensor(samples, dtype=torch.float32), (FFT_SIZE // 2 + 1, FFT_SIZE))
-    audio = audio[1:] - PRE_EMPHASIS * audio[:-1]
-    windows = audio.unfold(0, FFT_SIZE, SAMPLE_RATE // FRAME_RATE_HZ)
-    parts = zip(frames.split(FRAMES_AT_ONCE), f0.split(FRAMES_AT_ONCE), strict=True)
-    top_hz = band_top_hz(samples)
-    return Harmonics.concatenate([_measure(at, windows[at], hz, top_hz) for at, hz in parts])
+        return Harmonics(torch.from_numpy(frames), f0, *torch.zeros(2, 0, 1))
+    power = torch.from_numpy(harmonic_power(samples, frames, f0_hz[frames], band_top_hz(samples)))
+    number = torch.arange(1, power.shape[1] + 1)
+    level_db = relative_db(power * number**2)
+    level_db[:, 0] -= FIRST_HARMONIC_DB
+    weight = (power > 0) * harmonic_weight(level_db, number, f0[:, None] * number)
+    return Harmonics(torch.from_numpy(frames), f0, level_db, weight.sqrt())
 
 
-def band_top_hz(samples: np.ndarray) -> float:
+def harmonic_power(
+    samples: np.ndarray, frames: np.ndarray, f0_hz: np.ndarray, top_hz: float
+) -> np.ndarray:
+    """Periodograms of three periods, ``(frames, harmonics)``, with 0 above ``top_hz``."""
+    spacing = f0_hz / RATE_HZ
+    window = WINDOW_PERIODS / spacing
+    return power_at_multiples(samples, frames * HOP, spacing, window, top_hz / RATE_HZ)
+
+
+def relative_db(power: Tensor) -> Tensor:
+    """Each frame's powers in dB from its strongest, down to -120."""
+    return 10 * torch.log10(power / power.amax(1, keepdim=True).clamp(min=1e-30) + 1e-12)
+
+
+def harmonic_weight(level_db: Tensor, number: Tensor, frequency_hz: Tensor) -> Tensor:
+    """The inverse of a level's variance, from 0 to 1: less if it is weak, very low or very high."""
+    strength = torch.sigmoid((level_db + STRONG_DB) / STRONG_EDGE_DB)
+    breath = (frequency_hz / BREATH_HZ).square().square()
+    return strength / (1 + GLOTTAL_VARIANCE / number**2 + breath)
+
+
+def band_top_hz(samples: np.ndarray, ceiling_hz: float = CEILING_HZ) -> float:
     """The ceiling, or else where a telephone line or a low sample rate cuts the spectrum off."""
-    size = SAMPLE_RATE // BAND_STEP_HZ
-    blocks = np.diff(samples[: len(samples) // size * size].reshape(-1, size))
+    size = RATE_HZ // BAND_STEP_HZ
+    blocks = samples[: len(samples) // size * size].reshape(-1, size)
+    blocks = np.diff(blocks[:: len(blocks) // BAND_BLOCKS + 1])
     power = (np.abs(np.fft.rfft(blocks * np.blackman(size - 1), size)) ** 2).sum(0)
     frequency_hz = np.arange(len(power)) * BAND_STEP_HZ
     reference = power[(frequency_hz >= PASSED_HZ[0]) & (frequency_hz <= PASSED_HZ[1])].max()
-    heard = (power >= reference * 10 ** (-CUT_OFF_DB / 10)) & (frequency_hz < CEILING_HZ + 1000)
+    heard = (power >= reference * 10 ** (-CUT_OFF_DB / 10)) & (frequency_hz < ceiling_hz + 1000)
     top_hz = frequency_hz[heard][-1] - 2 * BAND_STEP_HZ  # the window smears the edge this far
-    return float(np.clip(top_hz, PASSED_HZ[1], CEILING_HZ))
-
-
-def _measure(frames: Tensor, pieces: Tensor, f0_hz: Tensor, top_hz: float) -> Harmonics:
-    offset = torch.arange(FFT_SIZE) - FFT_SIZE // 2
-    phase = offset * (f0_hz[:, None] / (SAMPLE_RATE * WINDOW_PERIODS))
-    spectrum = torch.fft.rfft(pieces * torch.cos(torch.pi * phase.clamp(-0.5, 0.5)).square())
-    magnitude = (spectrum.real.square() + spectrum.imag.square()).sqrt()
-
-    number = torch.arange(1, max(2, int(top_hz / f0_hz.min())) + 1)
-    frequency_hz = f0_hz[:, None] * number
-    cosine = torch.cos(2 * torch.pi / SAMPLE_RATE * frequency_hz)
-    emphasis = torch.sqrt(1 + PRE_EMPHASIS**2 - 2 * PRE_EMPHASIS * cosine)
-    inside = frequency_hz < top_hz
-    level = _read(magnitude, frequency_hz) * frequency_hz / emphasis * inside
-    level_db = 20 * torch.log10(level / level.amax(1, keepdim=True).clamp(min=1e-30) + 1e-6)
-    level_db[:, 0] -= FIRST_HARMONIC_DB
-
-    strength = torch.sigmoid((level_db + STRONG_DB) / STRONG_EDGE_DB)
-    variance = 1 + GLOTTAL_VARIANCE / number**2 + (frequency_hz / BREATH_HZ) ** 4
-    return Harmonics(frames, f0_hz, level_db, (inside * strength / variance).sqrt())
-
-
-def _read(spectrum: Tensor, frequency_hz: Tensor) -> Tensor:
-    """Interpolate ``(frames, bins)`` at ``(frames, points)``."""
-    place = (frequency_hz * (FFT_SIZE / SAMPLE_RATE)).clamp(max=FFT_SIZE // 2 - 1)
-    below = place.long()
-    return torch.lerp(spectrum.gather(1, below), spectrum.gather(1, below + 1), place - below)
+    return float(min(max(top_hz, PASSED_HZ[1]), ceiling_hz))

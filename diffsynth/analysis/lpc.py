@@ -1,7 +1,8 @@
 """Linear prediction by the autocorrelation method, for all the frames of a recording at once."""
 
 import numpy as np
-from numba import njit
+
+from diffsynth.dsp.jit import kernel
 
 NOISE_FLOOR = 1e-9
 """White noise added to each frame, as a share of its power, so that pure tones stay stable."""
@@ -53,7 +54,7 @@ def resonances(predictors: np.ndarray, sample_rate: float) -> tuple[np.ndarray, 
     return np.angle(poles) * sample_rate / (2 * np.pi), -np.log(abs(poles)) * sample_rate / np.pi
 
 
-@njit(cache=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def inverse_filter(samples: np.ndarray, predictors: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The prediction residual of ``samples[edges[0]:edges[-1]]``.
 
@@ -71,7 +72,7 @@ def inverse_filter(samples: np.ndarray, predictors: np.ndarray, edges: np.ndarra
     return residual
 
 
-@njit(cache=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def all_pole_filter(
     residual: np.ndarray, predictors: np.ndarray, edges: np.ndarray, history: np.ndarray
 ) -> np.ndarray:
@@ -88,7 +89,7 @@ def all_pole_filter(
     return output[order:]
 
 
-@njit(cache=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _predictors(
     samples: np.ndarray,
     centres: np.ndarray,
@@ -114,7 +115,7 @@ def _predictors(
 
 
 # Left to inherit its caller's fastmath, it rounds one way when new and another from the cache.
-@njit(cache=True, fastmath=False)
+@kernel(nogil=True, fastmath=False)
 def _levinson(correlation: np.ndarray, a: np.ndarray) -> None:
     """Solve the normal equations into ``a``, which starts as zeros."""
     a[0], error = 1.0, correlation[0]

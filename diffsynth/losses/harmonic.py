@@ -1,7 +1,8 @@
-"""How far a set of formants is from the harmonics of a recording.
+"""The harmonic error: how far a set of formants is from the harmonics of a recording.
 
-The poles' response is taken from the harmonics' levels, in dB. What remains should be the source
-and the microphone, so a smooth curve is fitted to it at a price, and the misses are penalised.
+The tract's gain is taken from the harmonics' levels, in dB. What remains should be the source and
+the microphone, and is fitted by weighted ridge regression on a few smooth curves. The error is the
+pseudo-Huber penalty of that regression's residuals.
 """
 
 from functools import cache
@@ -15,27 +16,36 @@ from torch.nn.functional import pad
 
 from diffsynth.analysis.harmonics import CEILING_HZ, Harmonics
 from diffsynth.dsp.lanes import LANES
+from diffsynth.dsp.response import higher_pole_correction, tract_gain_db
 from diffsynth.dsp.threads import run_in_threads
-from diffsynth.losses.harmonic_kernel import DB, fused_error
+from diffsynth.losses.harmonic_kernel import fused_error
+from diffsynth.losses.robust import pseudo_huber
 
 KNEE_DB = 3.5
-"""A miss costs its square up to here, then its size: breath and antiresonances are outliers."""
+"""The penalty is quadratic up to here, then linear: breath and antiresonances are outliers."""
 
 LEVEL = 100.0
 TILT = 1.0
 HIGHER_POLES = (7.0, 1.7)
 RIPPLE = 0.4
-"""How far each of the source's curves is expected to vary, as a multiple of a harmonic's noise:
-its level, its tilt, two corrections for the poles above the last, and each ripple."""
+"""The prior standard deviation of each source curve's coefficient, as a multiple of a harmonic's:
+the level, the tilt, two corrections for the poles above the last, and each cosine ripple."""
 RIPPLES = 5
 """With this few, the narrowest is still too broad to stand in for a formant."""
-
-SHAPE_STEP_HZ = 8
+SOURCE_CURVES = 2 + len(HIGHER_POLES) + RIPPLES
+CURVE_STEP_HZ = 8
 """The curves are tabulated this finely."""
+
+VARIANCE_PRIOR_PAIRS = 4.0
+LEAST_VARIANCE_DB2 = 0.45
+"""Each frame's residuals have an unknown variance. Its prior is worth this many pairs of harmonics,
+and a frame whose error is below the least variance is trusted little more for it."""
+
+response_db = tract_gain_db
 
 
 def harmonic_error(formants_hz: Tensor, bandwidths_hz: Tensor, harmonics: Harmonics) -> Tensor:
-    """The weighted mean penalty of each frame's misses: in dB², while they are small.
+    """The weighted mean penalty of each frame's residuals: in dB², while they are small.
 
     Args:
         formants_hz, bandwidths_hz: ``(..., frames, formants)``, a row for each of
@@ -43,6 +53,13 @@ def harmonic_error(formants_hz: Tensor, bandwidths_hz: Tensor, harmonics: Harmon
 
     Returns:
         ``(..., frames)``.
+
+    Example:
+        >>> tube_hz, widths_hz = torch.arange(500.0, 6000, 1000)[None], torch.full((1, 6), 80.0)
+        >>> level_db = tract_gain_db(tube_hz, widths_hz, 200 * torch.arange(1.0, 26))
+        >>> heard = Harmonics(torch.tensor([0]), torch.tensor([200.0]), level_db, torch.ones(1, 25))
+        >>> [round(float(harmonic_error(k * tube_hz, widths_hz, heard))) for k in (1, 1.05)]
+        [0, 12]
     """
     formants_hz, bandwidths_hz = torch.broadcast_tensors(formants_hz, bandwidths_hz)
     on_cpu = formants_hz.device.type == "cpu" and len(harmonics) > 0
@@ -50,33 +67,40 @@ def harmonic_error(formants_hz: Tensor, bandwidths_hz: Tensor, harmonics: Harmon
     return total / harmonics.count.clamp(min=1e-3)
 
 
-def response_db(formants_hz: Tensor, bandwidths_hz: Tensor, frequency_hz: Tensor) -> Tensor:
-    """A vocal tract's gain at ``(..., points)`` frequencies, from its ``(..., formants)`` poles.
+def negative_log_likelihood(error_db2: Tensor, count: Tensor) -> Tensor:
+    """``(n / 2 + a) log(1 + error / b)``: the variance is integrated out, as in Student's t.
 
-    Above the last pole, a uniform tube's are taken to go on for ever (Fant's correction).
+    Args:
+        error_db2: From `harmonic_error`, ``(..., frames)``.
+        count: ``Harmonics.count``.
     """
-    x = frequency_hz[..., None] ** 2
-    p = (formants_hz**2 + bandwidths_hz**2 / 4)[..., None, :]
-    loss = torch.log((1 - x / p) ** 2 + x * (bandwidths_hz[..., None, :] / p) ** 2).sum(-1)
-    y, (first, second) = x[..., 0] / p[..., -1], _higher_poles(formants_hz.shape[-1])
-    return DB * (y * (first + second * y) - loss)
+    return likelihood_exponent(count) * torch.log1p(error_db2 / LEAST_VARIANCE_DB2)
+
+
+def likelihood_exponent(count: Tensor) -> Tensor:
+    """The ``n / 2 + a`` of `negative_log_likelihood`."""
+    return count / 2 + VARIANCE_PRIOR_PAIRS
+
+
+def source_curves(frequency_hz: Tensor) -> Tensor:
+    """The source's curves in dB, each times its prior's deviation, ``(..., SOURCE_CURVES)``."""
+    table = curve_table(frequency_hz.device, frequency_hz.dtype)
+    return table.T[(frequency_hz.clamp(max=CEILING_HZ) / CURVE_STEP_HZ).long()]
 
 
 def plain_error(formants_hz: Tensor, bandwidths_hz: Tensor, harmonics: Harmonics) -> Tensor:
     """Each frame's summed penalty in plain PyTorch: for other devices, and as the reference."""
     level_db, root = harmonics.level_db.to(formants_hz), harmonics.root_weight.to(formants_hz)
     frequency_hz = harmonics.frequency_hz.to(formants_hz).clamp(max=CEILING_HZ)
-    shapes = _source_shapes(root.device, root.dtype).T[(frequency_hz / SHAPE_STEP_HZ).long()]
-    sizes = shapes.shape[-1]
 
-    # Each shape's size is one more reading, of zero: that is its price.
-    prices = torch.eye(sizes, device=root.device, dtype=root.dtype).expand(len(root), -1, -1)
-    misses = root * (level_db - response_db(formants_hz, bandwidths_hz, frequency_hz))
-    misses = pad(misses, (0, sizes))
-    for direction in _orthonormal(torch.cat([root[..., None] * shapes, prices], 1)):
-        misses = misses - (misses * direction).sum(-1, keepdim=True) * direction
-
-    return 2 * KNEE_DB**2 * (torch.sqrt(1 + (misses / KNEE_DB) ** 2) - 1).sum(-1)
+    # Ridge regression is least squares with one more observation, of zero, for each coefficient.
+    ridge = torch.eye(SOURCE_CURVES, device=root.device, dtype=root.dtype).expand(len(root), -1, -1)
+    design = torch.cat([root[..., None] * source_curves(frequency_hz), ridge], 1)
+    residual = root * (level_db - tract_gain_db(formants_hz, bandwidths_hz, frequency_hz))
+    residual = pad(residual, (0, SOURCE_CURVES))
+    for direction in _orthonormal(design):
+        residual = residual - (residual * direction).sum(-1, keepdim=True) * direction
+    return 2 * pseudo_huber(residual, KNEE_DB).sum(-1)
 
 
 def _orthonormal(columns: Tensor) -> list[Tensor]:
@@ -89,16 +113,10 @@ def _orthonormal(columns: Tensor) -> list[Tensor]:
     return basis
 
 
-def _higher_poles(formants: int) -> tuple[float, float]:
-    """The log gain of the poles above the last is about a y + b y², with y = (f / last pole)²."""
-    last = formants - 0.5
-    return 2 * last**2 / formants, last**4 / (3 * formants**3)
-
-
 @cache
-def _source_shapes(device: torch.device, dtype: torch.dtype) -> Tensor:
-    """The smooth curves that a source is made of, ``(shapes, points)``, from 0 to the ceiling."""
-    u = (np.arange(CEILING_HZ // SHAPE_STEP_HZ + 1) + 0.5) * SHAPE_STEP_HZ / CEILING_HZ
+def curve_table(device: torch.device, dtype: torch.dtype) -> Tensor:
+    """The source's curves from 0 Hz to the ceiling, ``(SOURCE_CURVES, points)``."""
+    u = (np.arange(CEILING_HZ // CURVE_STEP_HZ + 1) + 0.5) * CURVE_STEP_HZ / CEILING_HZ
     curves = [LEVEL + 0 * u, TILT * np.log(u), HIGHER_POLES[0] * u**2, HIGHER_POLES[1] * u**4]
     curves += [RIPPLE * np.cos(np.pi * (n + 2) * u) for n in range(RIPPLES)]
     return torch.tensor(np.stack(curves), device=device, dtype=dtype)
@@ -123,8 +141,8 @@ class _FusedError(torch.autograd.Function):
             -(-len(harmonics) // LANES),
             harmonics.f0_hz.double().numpy() / 1000,
             arrays(harmonics.level_db, harmonics.root_weight),
-            _source_shapes(formants_hz.device, dtype).numpy(),
-            (1000 / SHAPE_STEP_HZ, KNEE_DB, *_higher_poles(shape[-1])),
+            curve_table(formants_hz.device, dtype).numpy(),
+            (1000 / CURVE_STEP_HZ, KNEE_DB, *higher_pole_correction(shape[-1])),
             *arrays(*poles),
             error.numpy(),
             gradient.numpy(),

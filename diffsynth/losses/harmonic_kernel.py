@@ -1,22 +1,22 @@
 """The harmonic error and its gradient in one compiled pass. docs/adjoints.md has the derivation.
 
-`spectral.plain_error` is the same in PyTorch, and the place to start reading. Here a group of
-``LANES`` frames goes through together, and every start shares the group's source shapes.
+`harmonic.plain_error` is the same in PyTorch, and the place to start reading. Here a group of
+``LANES`` frames goes through together, and every start shares the group's source curves.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from diffsynth.dsp.jit import kernel
 from diffsynth.dsp.lane_math import log, look_up, sqrt
 from diffsynth.dsp.lanes import LANES, load, store
 
 DB = 10 / math.log(10)
 """Decibels in one unit of a power's natural logarithm."""
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = kernel(nogil=True, error_model="numpy")
 
 
 @_compiled
@@ -24,8 +24,8 @@ def fused_error(
     start: int,
     stop: int,
     f0_khz: Any,
-    readings: Any,
-    shapes: Any,
+    observed: Any,
+    curves: Any,
     constants: Any,
     formants_hz: Any,
     bandwidths_hz: Any,
@@ -36,40 +36,40 @@ def fused_error(
 
     Args:
         f0_khz: ``(frames,)``.
-        readings: Level and root of the weight, each ``(frames, harmonics)``.
-        shapes: ``(shapes, points)``, evenly spaced from 0 Hz.
-        constants: Points a kHz in ``shapes``, the knee, and the two terms for higher poles.
+        observed: Level and root of the weight, each ``(frames, harmonics)``.
+        curves: ``(curves, points)``, evenly spaced from 0 Hz.
+        constants: Points a kHz in ``curves``, the knee, and the two terms for higher poles.
         formants_hz, bandwidths_hz: ``(starts, frames, formants)``.
         error: ``(starts, frames)``.
         gradient: For both tracks, ``(2, starts, frames, formants)``.
     """
     (starts, frames, formants), kind = formants_hz.shape, error.dtype
-    most, sources = readings[0].shape[1], len(shapes)
+    most, sources = observed[0].shape[1], len(curves)
     rows = np.zeros((4, most + sources, LANES), kind)
     basis = np.zeros((most + sources, sources, LANES), kind)
     sizes = np.zeros((sources, LANES), kind)
-    misses = np.zeros((most + sources, LANES), kind)
+    residuals = np.zeros((most + sources, LANES), kind)
     given, slopes = np.ones((2, 2, formants, LANES), kind)
     terms = np.zeros((2, formants, LANES), kind)
     total = np.zeros((1, LANES), kind)
     for group in range(start, stop):
         first = group * LANES
         lanes = min(LANES, frames - first)
-        count = _gather(f0_khz, readings, shapes, constants[0], first, lanes, rows, basis)
+        count = _gather(f0_khz, observed, curves, constants[0], first, lanes, rows, basis)
         _orthonormalise(basis, count + sources, sizes)
         for s in range(starts):
             for k in range(formants):
                 for lane in range(lanes):
                     given[0, k, lane] = formants_hz[s, first + lane, k]
                     given[1, k, lane] = bandwidths_hz[s, first + lane, k]
-            _find_misses(rows, count + sources, given, constants, terms, misses)
-            _project(basis, count + sources, sizes, misses)
-            store(total, (0,), _penalise(count + sources, constants[1], misses))
+            _find_residuals(rows, count + sources, given, constants, terms, residuals)
+            _project(basis, count + sources, sizes, residuals)
+            store(total, (0,), _penalise(count + sources, constants[1], residuals))
             for lane in range(lanes):
                 error[s, first + lane] = total[0, lane]
             if gradient.size:
-                _project(basis, count + sources, sizes, misses)
-                _find_slopes(rows, count, given, constants, terms, misses, slopes)
+                _project(basis, count + sources, sizes, residuals)
+                _find_slopes(rows, count, given, constants, terms, residuals, slopes)
                 for k in range(formants):
                     for lane in range(lanes):
                         gradient[0, s, first + lane, k] = slopes[0, k, lane]
@@ -79,20 +79,20 @@ def fused_error(
 @_compiled
 def _gather(
     f0_khz: Any,
-    readings: Any,
-    shapes: Any,
+    observed: Any,
+    curves: Any,
     points_a_khz: float,
     first: int,
     lanes: int,
     rows: Any,
     basis: Any,
 ) -> int:
-    """Put a group's readings and squared frequencies in ``rows``, and its shapes in ``basis``.
+    """Put a group's observed and squared frequencies in ``rows``, and its curves in ``basis``.
 
-    Returns how many harmonics count. After them comes one row for each shape's own size.
+    Returns how many harmonics count. After them comes one row for each curve's ridge.
     """
-    level, root = readings
-    rows[:], count, sources = 0, 0, len(shapes)
+    level, root = observed
+    rows[:], count, sources = 0, 0, len(curves)
     for lane in range(lanes):
         frame = first + lane
         for h in range(level.shape[1]):
@@ -102,7 +102,7 @@ def _gather(
                 rows[2, h, lane], rows[3, h, lane] = khz * khz, khz * points_a_khz
     for h in range(count):
         for j in range(sources):
-            store(basis, (h, j), load(rows, (1, h)) * look_up(shapes[j], load(rows, (3, h))))
+            store(basis, (h, j), load(rows, (1, h)) * look_up(curves[j], load(rows, (3, h))))
     basis[count : count + sources] = 0
     for j in range(sources):
         basis[count + j, j] = 1
@@ -144,7 +144,9 @@ def _project(basis: Any, count: int, dots: Any, vector: Any) -> None:
 
 
 @_compiled
-def _find_misses(rows: Any, count: int, given: Any, constants: Any, terms: Any, out: Any) -> None:
+def _find_residuals(
+    rows: Any, count: int, given: Any, constants: Any, terms: Any, out: Any
+) -> None:
     """The weighted levels less the poles' response. ``terms`` keeps each pole's 1/P and (B/P)²."""
     for k in range(given.shape[1]):
         frequency, bandwidth = 0.001 * load(given, (0, k)), 0.001 * load(given, (1, k))
@@ -163,33 +165,33 @@ def _find_misses(rows: Any, count: int, given: Any, constants: Any, terms: Any, 
 
 
 @_compiled
-def _penalise(count: int, knee: float, misses: Any) -> Any:
-    """Return the sum of the misses' penalties, and replace each miss by its penalty's slope."""
-    total = 0 * load(misses, (0,))
+def _penalise(count: int, knee: float, residuals: Any) -> Any:
+    """Return the sum of the residuals' penalties, and replace each by its penalty's slope."""
+    total = 0 * load(residuals, (0,))
     for h in range(count):
-        miss = load(misses, (h,))
-        root = sqrt(1 + miss * miss * (1 / knee**2))
+        residual = load(residuals, (h,))
+        root = sqrt(1 + residual * residual * (1 / knee**2))
         total = total + (root - 1)
-        store(misses, (h,), 2 * miss / root)
+        store(residuals, (h,), 2 * residual / root)
     return 2 * knee**2 * total
 
 
 @_compiled
 def _find_slopes(
-    rows: Any, count: int, given: Any, constants: Any, terms: Any, pulls: Any, slopes: Any
+    rows: Any, count: int, given: Any, constants: Any, terms: Any, adjoints: Any, slopes: Any
 ) -> None:
-    """Carry the error's slope in each miss back to the frequencies and bandwidths."""
+    """Carry the error's slope in each residual back to the frequencies and bandwidths."""
     last = given.shape[1] - 1
     for k in range(last + 1):
         inverse, damping = load(terms, (0, k)), load(terms, (1, k))
         by_inverse = by_damping = 0 * inverse
         for h in range(count):
             x = load(rows, (2, h))
-            pull, off = load(pulls, (h,)) * load(rows, (1, h)) * x, 1 - x * inverse
-            share = pull / (off * off + x * damping)
+            adjoint, off = load(adjoints, (h,)) * load(rows, (1, h)) * x, 1 - x * inverse
+            share = adjoint / (off * off + x * damping)
             by_inverse, by_damping = by_inverse - 2 * off * share, by_damping + share
             if k == last:
-                by_inverse = by_inverse - pull * (constants[2] + 2 * constants[3] * x * inverse)
+                by_inverse = by_inverse - adjoint * (constants[2] + 2 * constants[3] * x * inverse)
         by_p = 0 - inverse * (inverse * by_inverse + 2 * damping * by_damping)
         by_b = 0.5 * by_p + 2 * inverse * inverse * by_damping
         store(slopes, (0, k), (2e-6 * DB) * load(given, (0, k)) * by_p)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
+from diffsynth.dsp.jit import kernel
 from diffsynth.models.base import FORMANTS
 from diffsynth.optimise import Optimiser, minimise
 from diffsynth.tracking import priors
@@ -87,7 +87,7 @@ def _best_variants(frames: Frames, expected: Tensor, bandwidths: Tensor) -> Tens
     return torch.stack(chosen)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def detours(costs: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """How much more the best path through each candidate costs than the best path of all.
 

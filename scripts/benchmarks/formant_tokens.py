@@ -19,8 +19,8 @@ RATE_HZ = 16000
 CEILINGS_HZ = {"man": 5000, "woman": 5500, "boy": 6500, "girl": 6500}
 HILLENBRAND_IPA = dict(
     zip(
-        "iy ih ei eh ae ah aw oa oo uw uh er".split(),
-        "i ɪ eɪ ɛ æ ɑ ɔ oʊ ʊ u ʌ ɝ".split(),
+        ["iy", "ih", "ei", "eh", "ae", "ah", "aw", "oa", "oo", "uw", "uh", "er"],
+        ["i", "ɪ", "eɪ", "ɛ", "æ", "ɑ", "ɔ", "oʊ", "ʊ", "u", "ʌ", "ɝ"],
         strict=True,
     )
 )
@@ -96,7 +96,9 @@ def unusual_voices(seed: int) -> Iterator[Token]:
     for vowel in 2 * VOWELS_HZ:
         f0_hz = random.uniform(320, 450) * np.array([1.05, 0.95])
         yield _rendered("infants", random, vowel, random.uniform(1.5, 1.9), f0_hz)
-        yield _rendered("large men", random, vowel, random.uniform(0.8, 0.9), random.uniform(70, 95))
+        yield _rendered(
+            "large men", random, vowel, random.uniform(0.8, 0.9), random.uniform(70, 95)
+        )
 
         periods_s = random.uniform(0.7, 1.3, 40) / random.uniform(40, 70)
         time_s = np.append(0, periods_s.cumsum())

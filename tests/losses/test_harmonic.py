@@ -4,7 +4,8 @@ import torch
 from scipy.signal import freqs
 
 from diffsynth.analysis.harmonics import CEILING_HZ, Harmonics
-from diffsynth.losses.harmonic import harmonic_error, plain_error, response_db
+from diffsynth.dsp.response import tract_gain_db
+from diffsynth.losses.harmonic import harmonic_error, plain_error
 
 FORMANTS_HZ = torch.tensor([600.0, 1200, 2500, 3500, 4500, 5500], dtype=torch.float64)
 BANDWIDTHS_HZ = torch.tensor([70.0, 90, 150, 200, 250, 300], dtype=torch.float64)
@@ -14,7 +15,7 @@ def harmonics_of_tract(frames, noise_db=0.0):
     torch.manual_seed(0)
     f0_hz = 90 + 300 * torch.rand(frames)
     frequency_hz = f0_hz[:, None] * torch.arange(1, 62)
-    level_db = response_db(FORMANTS_HZ, BANDWIDTHS_HZ, frequency_hz.clamp(max=CEILING_HZ)).float()
+    level_db = tract_gain_db(FORMANTS_HZ, BANDWIDTHS_HZ, frequency_hz.clamp(max=CEILING_HZ)).float()
     level_db += noise_db * torch.randn_like(level_db)
     root_weight = (0.2 + 0.8 * torch.rand_like(level_db)) * (frequency_hz < CEILING_HZ)
     return Harmonics(torch.arange(frames), f0_hz, level_db, root_weight)
@@ -35,7 +36,7 @@ def test_response_is_that_of_an_endless_uniform_tube():
         gain = freqs([abs(pole) ** 2], denominator, 2 * np.pi * frequency_hz)[1]
         gain_db += 20 * np.log10(abs(gain))
     formants_hz = torch.arange(500.0, 6000, 1000)
-    ours = response_db(formants_hz, torch.full((6,), 80.0), torch.tensor(frequency_hz))
+    ours = tract_gain_db(formants_hz, torch.full((6,), 80.0), torch.tensor(frequency_hz))
     np.testing.assert_allclose(ours, gain_db, atol=0.5)
 
 
