@@ -4,8 +4,15 @@ import math
 
 import numpy as np
 
+from diffsynth.dsp.jit import kernel
+
 BAND_RATE_HZ = 8000
 """The sample rate of Reddy & Yegnanarayana's method."""
+
+FRAME_RATE_HZ = 200
+"""That of the controls, whose module we avoid because it imports torch."""
+
+HOP = BAND_RATE_HZ // FRAME_RATE_HZ
 
 HARMONICS_BELOW_HZ = 1200.0
 """Higher up, breath and jitter blur the harmonics of many voices."""
@@ -38,9 +45,30 @@ def low_harmonics(signal: np.ndarray) -> np.ndarray:
 
 def frame_levels(signal: np.ndarray, centres: np.ndarray, window: int) -> np.ndarray:
     """Mean power in dB of the ``window`` samples around each centre."""
-    energy = np.append(0, np.cumsum(signal**2))
-    start, stop = (np.clip(centres + side * window // 2, 0, len(signal)) for side in (-1, 1))
-    return _decibels((energy[stop] - energy[start]) / np.maximum(stop - start, 1))
+    return _decibels(_mean_power(signal, centres, window))
+
+
+@kernel(nogil=True, fastmath=True)
+def _mean_power(signal: np.ndarray, centres: np.ndarray, window: int) -> np.ndarray:
+    power = np.zeros(len(centres))
+    for frame, centre in enumerate(centres):
+        part, total = signal[max(centre - window // 2, 0) : centre + window // 2], 0.0
+        for n in range(len(part)):
+            total += part[n] * part[n]
+        power[frame] = total / max(len(part), 1)
+    return power
+
+
+def hiss_level(samples: np.ndarray, sample_rate: int) -> np.ndarray:
+    """The level in dB of the high frequencies over 20 ms around every 5 ms, ``(frames,)``.
+
+    They are taken by a second difference over about 1/16 ms, whose gain is 1 at 8 kHz.
+    """
+    step = max(round(sample_rate / 16000), 1)
+    padded = np.pad(samples, step, "edge")
+    hiss = (padded[: -2 * step] + padded[2 * step :] - 2 * samples) / 4
+    frames = np.arange(math.ceil(len(samples) * FRAME_RATE_HZ / sample_rate))
+    return frame_levels(hiss, frames * sample_rate // FRAME_RATE_HZ, sample_rate // 50)
 
 
 def loud_level(samples: np.ndarray, sample_rate: int) -> float:
@@ -57,4 +85,4 @@ def _decibels(power: np.ndarray) -> np.ndarray:
 
 def _quick_size(least: float) -> int:
     """A size with no prime factor above 5, and little more than ``least``."""
-    return min(odd << max(math.ceil(math.log2(least / odd)), 0) for odd in (1, 3, 5))
+    return min(odd << max(math.ceil(math.log2(least / odd)), 0) for odd in (1, 3, 5, 9, 15, 25))

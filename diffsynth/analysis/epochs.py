@@ -8,7 +8,10 @@ are in samples.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from diffsynth.analysis.creak import SHORTEST_CREAK, Cycles
+from diffsynth.dsp.jit import kernel
+from diffsynth.errors import DiffsynthError
 
 PHASE_STEP, PHASE_REACH = 400, 40
 """The phase of closures is averaged over so many steps of so many samples on either side: 2 s,
@@ -59,12 +62,13 @@ class Epochs:
         return np.append(False, ~self.last)[np.searchsorted(self.times, times)]
 
 
-def find_epochs(
+def locate_closures(
     signal: np.ndarray,
     residual: np.ndarray,
     envelope: np.ndarray,
     period: np.ndarray,
     periodic: np.ndarray,
+    creak: Cycles,
 ) -> Epochs:
     """The closures in the voiced parts of a signal of either polarity.
 
@@ -73,63 +77,104 @@ def find_epochs(
         envelope: Filtered in place of the speech if that lacks its fundamental.
         period: The local pitch period at each sample.
         periodic: Whether the period was measured there, and not just interpolated.
+        creak: Cycles whose closures are known already. The filter cannot follow their changes.
     """
     excitation = residual**2 * periodic
-    times, strength = _crossings(signal, excitation, period)
+    times, amplitude = _crossings(signal, excitation, period)
     regularity = _regularity(times, period, periodic)
     if regularity < REGULAR_SHARE:
         other = _crossings(envelope, excitation, period)
         if _regularity(other[0], period, periodic) > regularity:
-            times, strength = other
+            times, amplitude = other
+    beside = creak.cover(times, 4 * SHORTEST_CREAK) & ~periodic[times.astype(int)]
+    times = times[~(beside | creak.cover(times, SHORTEST_CYCLE * SHORTEST_CREAK))]
+    times = np.sort(np.append(times, np.union1d(creak.start, creak.end)))
     at = times.astype(int)
-    return _keep_voiced(times, strength, period[at], periodic[at])
+    return _keep_voiced(times, amplitude[at], period[at], periodic[at] | creak.cover(times))
 
 
-def zero_frequency_filter(signal: np.ndarray, period: np.ndarray) -> np.ndarray:
+def zero_frequency_filter(signal: np.ndarray, period: np.ndarray | float) -> np.ndarray:
     """A difference, two resonators at 0 Hz, and three removals of the trend over one period.
 
     The difference and the resonators amount to three integrations. Removing the trend after
     each one, not after all three, is the same FIR filter, but nothing grows without bound.
     Means over a half and a third of a period then cancel the second and third harmonics, which
     F1 can lift enough to add crossings. The gain at F0 is 1, whatever F0 is.
+
+    The filter is that of Murty & Yegnanarayana, as Reddy & Yegnanarayana use it in "Incorporation
+    of excitation source and duration variations in speech synthesized at different speaking rates".
+
+    Args:
+        signal: ``(samples,)``.
+        period: The local pitch period in samples, one number or ``(samples,)``.
+
+    Returns:
+        ``(samples,)``. It crosses zero once each way in a glottal cycle.
+
+    Example:
+        >>> pulses = np.arange(1600) % 80 == 0
+        >>> filtered = zero_frequency_filter(pulses, 80)[420:780]
+        >>> np.diff(np.flatnonzero((filtered[:-1] < 0) & (filtered[1:] >= 0))).round(-1).tolist()
+        [80, 80, 80, 80]
     """
+    signal = np.array(signal, float)
+    period = np.array(np.broadcast_to(period, signal.shape), float)
+    if signal.ndim != 1 or not np.all(period > 0):
+        raise DiffsynthError("the signal must have one dimension, and the period be positive")
+    _filter_in_place(signal, period)
+    return signal
+
+
+@kernel(nogil=True, fastmath=True, error_model="numpy")
+def _filter_in_place(signal: np.ndarray, period: np.ndarray) -> None:
+    running, mean = np.zeros(len(signal) + 2), np.empty(len(signal))
     for _ in range(3):
-        integral = np.cumsum(signal) - signal / 2  # the trapezoid rule, which has no delay
-        signal = integral - _moving_mean(integral, period)
-    for share in (1 / 2, 1 / 3):
-        signal = _moving_mean(signal, period * share) / np.sinc(share)
-    integration_gain = period / (2 * np.pi)
-    return signal / (integration_gain**2 * integration_gain)  # a square is far quicker than a cube
+        total = 0.0
+        for n in range(len(signal)):
+            total += signal[n]
+            signal[n] = total - signal[n] / 2  # the trapezoid rule, which has no delay
+        _moving_mean(signal, period, 1.0, running, mean)
+        signal -= mean
+    _moving_mean(signal, period, 1 / 2, running, mean)
+    _moving_mean(mean, period, 1 / 3, running, signal)
+    gain = np.sinc(1 / 2) * np.sinc(1 / 3) / (2 * np.pi) ** 3
+    for n in range(len(signal)):
+        signal[n] /= gain * period[n] ** 3
 
 
-@njit(cache=True, fastmath=True)
-def _moving_mean(signal: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """Centred mean over a width that may be fractional, and that shrinks at both ends."""
-    running = np.zeros(len(signal) + 2)
+@kernel(nogil=True, fastmath=True, error_model="numpy")
+def _moving_mean(
+    signal: np.ndarray, period: np.ndarray, share: float, running: np.ndarray, mean: np.ndarray
+) -> None:
+    """Centred ``mean`` over a share of the period, which may be fractional and shrinks at the ends.
+
+    ``running`` is room for the running sum.
+    """
+    total = 0.0
     for n in range(len(signal)):
-        running[n + 1] = running[n] + signal[n]
-    mean = np.empty(len(signal))
+        total += signal[n]
+        running[n + 1] = total
+    one = np.uint64(1)  # unsigned: no test for wrapping
     for n in range(len(signal)):
-        half = min(width[n] / 2, n + 0.5, len(signal) - n - 0.5)
-        low, high = n + 0.5 - half, n + 0.5 + half
-        i, j = int(low), int(high)
-        below = running[i] + (low - i) * (running[i + 1] - running[i])
-        above = running[j] + (high - j) * (running[j + 1] - running[j])
+        half = min(period[n] * share / 2, n + 0.5, len(signal) - n - 0.5)
+        low, high = max(n + 0.5 - half, 0.0), n + 0.5 + half
+        i, j = np.uint64(int(low)), np.uint64(int(high))
+        below = running[i] + (low - int(low)) * (running[i + one] - running[i])
+        above = running[j] + (high - int(high)) * (running[j + one] - running[j])
         mean[n] = (above - below) / (2 * half)
-    return mean
 
 
 def _crossings(
     signal: np.ndarray, excitation: np.ndarray, period: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and strengths of the zero crossings that go the way that closures do."""
+    """Times of the zero crossings that go the way that closures do; and each sample's amplitude."""
     margin = 2 * int(period.max())
     filtered = zero_frequency_filter(np.pad(signal, margin), np.pad(period, margin, "edge"))
     filtered = filtered[margin:-margin]
     turned, amplitude = _turn_to_closures(filtered, excitation, period)
     before = np.flatnonzero((turned[:-1] < 0) & (turned[1:] >= 0))
     before = before[np.diff(before, prepend=-np.inf) > SHORTEST_CYCLE * period[before]]
-    return before + turned[before] / (turned[before] - turned[before + 1]), amplitude[before]
+    return before + turned[before] / (turned[before] - turned[before + 1]), amplitude
 
 
 def _turn_to_closures(
@@ -149,8 +194,12 @@ def _turn_to_closures(
     )
     window = np.hanning(2 * PHASE_REACH + 1)
     local = np.convolve(votes, window / window.sum())[PHASE_REACH:-PHASE_REACH]
-    phase = np.interp(np.arange(len(filtered)), starts, local)
-    return filtered * phase.real - slope * phase.imag, amplitude
+    ramp = np.arange(PHASE_STEP) / PHASE_STEP
+    cosine, sine = (
+        (part[:, None] + np.diff(part, append=part[-1])[:, None] * ramp).ravel()[: len(filtered)]
+        for part in (local.real, local.imag)
+    )
+    return filtered * cosine - slope * sine, amplitude
 
 
 def _regularity(times: np.ndarray, period: np.ndarray, periodic: np.ndarray) -> float:

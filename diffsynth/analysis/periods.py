@@ -5,7 +5,9 @@ Peaks of the normalised cross-correlation are joined by dynamic programming, aft
 """
 
 import numpy as np
-from numba import njit
+
+from diffsynth.analysis.band import HOP
+from diffsynth.dsp.jit import kernel
 
 CANDIDATES = 8
 """Peaks kept in each frame: at 600 Hz the first multiples of the period all score alike."""
@@ -22,6 +24,11 @@ JUMP_COST = 2.5
 SWITCH_COST = 0.8
 """Cost of starting or ending a periodic stretch."""
 
+SINGING_CORRELATION = 0.85
+SINGING_COST = 0.05
+"""Above the range of speech a formant can ring for a whole window, or lift one harmonic far over
+the rest. A period there needs the first correlation, and pays the second."""
+
 SUBHARMONIC_COST = 0.15
 USUAL_FRAMES = 300
 """A rough voice repeats best every second cycle. So a second search adds this cost to periods
@@ -29,34 +36,42 @@ an octave longer than is usual among the nearest periodic frames."""
 
 
 def track_periods(
-    signals: list[np.ndarray], threshold: np.ndarray, *, hop: int, shortest: float, longest: float
-) -> np.ndarray:
-    """The period of each frame in samples, or 0 where there is none.
+    signals: list[np.ndarray],
+    threshold: np.ndarray,
+    *,
+    shortest: float,
+    longest: float,
+    shortest_spoken: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The period of each frame in samples and its correlation, both 0 where there is none.
 
     Args:
         signals: Versions of one recording, each ``(samples,)``. Their correlations are averaged.
         threshold: The correlation that each frame needs to count as periodic, ``(frames,)``.
-        hop: Samples between frames.
         shortest, longest: The range of periods, in samples.
+        shortest_spoken: A shorter period than this is taken only on clear evidence.
     """
     lags = np.arange(int(shortest) - 1, int(longest) + 3)
-    margin = lags[-1] + WINDOW_FRAMES * hop
+    margin = lags[-1] + WINDOW_FRAMES * HOP
     correlation = np.zeros((len(threshold), len(lags)), np.float32)
     for signal in signals:
-        _add_correlation(correlation, np.pad(signal, margin), margin, lags, hop)
+        _add_correlation(correlation, np.pad(signal.astype(np.float32), margin), margin, lags)
     periods, heights = _peaks(correlation / len(signals), lags)
     octaves = np.log2(periods)
+    sung = periods < shortest_spoken
+    evidence = heights - sung * (SINGING_COST + 2 * (SINGING_CORRELATION - heights).clip(0, 1))
 
-    def search(cost: np.ndarray) -> np.ndarray:
-        scores = heights - cost
+    def search(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scores = evidence - cost
         # The costs choose among periods. They must not make a low voice seem less periodic.
         scores += np.take_along_axis(cost, scores.argmax(axis=1, keepdims=True), axis=1)
         choice = _best_path(octaves, scores, threshold)
-        return np.pad(periods, ((0, 0), (0, 1)))[np.arange(len(choice)), choice]
+        found, chosen = choice < CANDIDATES, (np.arange(len(choice)), choice % CANDIDATES)
+        return np.where(found, periods[chosen], 0), np.where(found, heights[chosen], 0)
 
-    path = search(OCTAVE_COST * octaves)
+    path, height = search(OCTAVE_COST * octaves)
     if not path.any():
-        return path
+        return path, height
     below_usual = octaves - np.log2(_usual_period(path))[:, None]
     return search(OCTAVE_COST * octaves + np.interp(below_usual, [0.4, 0.9], [0, SUBHARMONIC_COST]))
 
@@ -70,36 +85,32 @@ def _usual_period(path: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(path)), periodic[::step], tercile)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _add_correlation(
-    correlation: np.ndarray, signal: np.ndarray, margin: int, lags: np.ndarray, hop: int
+    correlation: np.ndarray, signal: np.ndarray, margin: int, lags: np.ndarray
 ) -> None:
     """Add the normalised cross-correlation, centred on the frame at every lag."""
-    window = WINDOW_FRAMES * hop
-    energy = np.cumsum(signal**2)
+    window = WINDOW_FRAMES * HOP
+    energy = np.cumsum(signal.astype(np.float64) ** 2)
     floor = 1e-12 * energy[-1] + 1e-30  # above the rounding error of the running sum
-    scale = 1 / np.sqrt(energy[window:] - energy[:-window] + floor)
-    single = signal.astype(np.float32)
+    scale = 1 / np.sqrt((energy[window:] - energy[:-window] + floor).astype(np.float32))
     # Windows overlap, so each hop's products are summed once and shared.
-    sums = np.zeros((WINDOW_FRAMES, len(lags)), np.float32)
+    sums = np.zeros((len(lags), WINDOW_FRAMES - 1), np.float32)
     for frame in range(1 - WINDOW_FRAMES, len(correlation)):
-        newest = sums[frame % WINDOW_FRAMES]
         for index, lag in enumerate(lags):
-            early = np.uint64(margin + frame * hop - (window + lag) // 2 + window - hop)
-            late, product = early + np.uint64(lag), np.float32(0)  # unsigned: no test for wrapping
-            for n in range(np.uint64(1), np.uint64(hop + 1)):
-                product += single[early + n] * single[late + n]
-            newest[index] = product
-        if frame < 0:
-            continue
-        for index, lag in enumerate(lags):
-            early, total = np.uint64(margin + frame * hop - (window + lag) // 2), np.float32(0)
-            for part in range(WINDOW_FRAMES):
-                total += sums[part, index]
-            correlation[frame, index] += total * scale[early] * scale[early + np.uint64(lag)]
+            early = np.uint64(margin + frame * HOP - (window + lag) // 2)  # no test for wrapping
+            late, product = early + np.uint64(lag), np.float32(0)
+            for n in range(np.uint64(window - HOP + 1), np.uint64(window + 1)):
+                product += signal[early + n] * signal[late + n]
+            total = product
+            for part in range(WINDOW_FRAMES - 1):
+                total += sums[index, part]
+                sums[index, part] = sums[index, part + 1] if part < WINDOW_FRAMES - 2 else product
+            if frame >= 0:
+                correlation[frame, index] += total * scale[early] * scale[late]
 
 
-@njit(cache=True)
+@kernel(nogil=True)
 def _peaks(correlation: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The periods and heights of each frame's best peaks, each placed by a parabola."""
     periods = np.ones((len(correlation), CANDIDATES))
@@ -120,7 +131,7 @@ def _peaks(correlation: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.nd
     return periods, heights
 
 
-@njit(cache=True)
+@kernel(nogil=True)
 def _best_path(octaves: np.ndarray, scores: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Viterbi search: each frame's candidate, or CANDIDATES for no period."""
     aperiodic = CANDIDATES

@@ -2,31 +2,32 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from diffsynth.analysis.band import (
     BAND_RATE_HZ,
+    FRAME_RATE_HZ,
+    HOP,
     frame_levels,
+    hiss_level,
     loud_level,
     low_harmonics,
     narrow_band,
 )
-from diffsynth.analysis.epochs import find_epochs
+from diffsynth.analysis.creak import find_creak, with_creak
+from diffsynth.analysis.epochs import locate_closures
+from diffsynth.analysis.hum import find_hum
 from diffsynth.analysis.lpc import find_predictors, inverse_filter
 from diffsynth.analysis.periods import WINDOW_FRAMES, track_periods
 from diffsynth.analysis.silence import FLOOR_PERCENTILE, find_quiet, resonate
+from diffsynth.errors import DiffsynthError
 from diffsynth.io.segments import Segment
 
 logger = logging.getLogger(__name__)
 
 REGIONS = ("voiced", "unvoiced", "silent")
-
-FRAME_RATE_HZ = 200
-"""That of the controls, whose module we avoid because it imports torch."""
-
-HOP = BAND_RATE_HZ // FRAME_RATE_HZ
 
 PIECE_S = 20
 MARGIN_S = 2
@@ -35,8 +36,19 @@ MARGIN_S = 2
 IDLE_F0_HZ = 120.0
 """The F0 track of a recording that has no voicing."""
 
+F0_RANGE_HZ = (35.0, 1100.0)
+SPOKEN_RANGE_HZ = (60.0, 600.0)
+"""Unless the user sets an end of the range, F0 goes beyond that of speech only on clear evidence:
+below it, distinct pulses; above it, a nearly perfect correlation."""
+
 RANGE_MARGIN = 1.1
 """The search goes this far past the F0 range, so that a voice at its edge is not cut in two."""
+
+CREAK_MARGIN = 1.3
+"""Single cycles of creak stray this far past it."""
+
+CREAK_AUDIBLE = 0.75
+"""Pulses count in frames that are loud enough to need less than this correlation."""
 
 AT_EDGE = 1.03
 EDGE_SHARE = 0.2
@@ -45,11 +57,18 @@ EDGE_SHARE = 0.2
 PERIODIC = 0.45
 FAINT_DB = (-50.0, -30.0)
 """The correlation that a frame needs falls from 1 to PERIODIC over these levels, which count
-from the loud frames': hum in a pause is periodic too."""
+from the loud frames': a fan or a distant voice in a pause is periodic too."""
 
 FLOORS_DB, FAINT_SHIFTS_DB = (-62.0, -33.0, -22.0), (-12.0, 19.0, 0.0)
 """Those levels move so as to start just above the recording's noise floor. A floor of digital
-silence says nothing of hum, and a very high one is no floor but speech without pauses."""
+silence says nothing of those, and a very high one is no floor but speech without pauses."""
+
+SIBILANT_DB = (-25.0, -10.0)
+"""It falls likewise as the low harmonics' level rises over these, which count from the hiss's:
+whatever is periodic so far under an /s/ is a whistle, or the room."""
+
+UNDER_HUM_DB = -12.0
+"""What is this much weaker than a hum may be only what its subtraction left."""
 
 WHITENING_BLUR_HZ = 60.0
 """Keeps the inverse filter from cancelling the harmonics of a high voice."""
@@ -66,6 +85,13 @@ class Voicing:
         strength: Strength of excitation at each epoch, in the units of the samples.
         f0_hz: ``(frames,)``, interpolated through the gaps in voicing.
         voiced, silent: ``(frames,)``, boolean. A frame that is neither is unvoiced.
+        creaky: ``(frames,)``, boolean: voiced by pulses too slow or irregular for clean harmonics.
+
+    Example:
+        >>> sawtooth = np.arange(4000) * 130 / 16000 % 1 - 0.5
+        >>> voicing = find_voicing(np.pad(sawtooth, 4000), 16000)
+        >>> max(voicing.regions, key=lambda region: region.duration_s).label
+        'voiced'
     """
 
     epochs_s: np.ndarray
@@ -75,11 +101,12 @@ class Voicing:
     voiced: np.ndarray
     silent: np.ndarray
     duration_s: float
+    creaky: np.ndarray = field(default_factory=lambda: np.array(False))
 
     @property
     def clean(self) -> np.ndarray:
         """The voiced frames that have clean harmonics, ``(frames,)``."""
-        return self.voiced
+        return self.voiced & ~self.creaky
 
     @property
     def regions(self) -> list[Segment]:
@@ -98,44 +125,83 @@ class Voicing:
         )
 
 
+@dataclass(frozen=True)
+class F0Range:
+    """Where F0 is sought, and the part of that in which ordinary evidence is enough."""
+
+    min_hz: float
+    max_hz: float
+    spoken_min_hz: float
+    spoken_max_hz: float
+
+    @classmethod
+    def of(cls, min_hz: float | None, max_hz: float | None) -> "F0Range":
+        """From the user's settings, either of which may be left to us."""
+        low_hz, high_hz = min_hz or F0_RANGE_HZ[0], max_hz or F0_RANGE_HZ[1]
+        if low_hz >= high_hz:
+            raise DiffsynthError(f"f0_min_hz={low_hz:g} must be below f0_max_hz={high_hz:g}")
+        spoken_min_hz = min_hz or min(SPOKEN_RANGE_HZ[0], high_hz / 2)
+        return cls(low_hz, high_hz, spoken_min_hz, max_hz or max(SPOKEN_RANGE_HZ[1], 2 * low_hz))
+
+
 def find_voicing(
     samples: np.ndarray,
     sample_rate: int,
     *,
     f0_min_hz: float | None = None,
     f0_max_hz: float | None = None,
+    loud_db: float | None = None,
     name: object = "the recording",
 ) -> Voicing:
     """Analyse a mono recording, ``(samples,)``, of any level and polarity.
 
+    The period is tracked as in Talkin's RAPT, and the epochs are zero crossings of
+    `zero_frequency_filter`. Mains hum is subtracted first, and creak is followed pulse by pulse.
+
     Args:
+        sample_rate: In Hz.
+        f0_min_hz, f0_max_hz: Where F0 is sought. By default from 35 to 1100 Hz, but below 60 and
+            above 600 Hz only on clear evidence.
+        loud_db: If this is part of a longer recording, the level of that one's loudest frames,
+            in dB from full scale.
         name: What a warning calls the recording.
+
+    Example:
+        >>> time_s = np.arange(8000) / 16000
+        >>> voicing = find_voicing(time_s * 130 % 1, 16000)  # a sawtooth at 130 Hz
+        >>> round(voicing.f0_hz[50]), round(1 / np.diff(voicing.epochs_s)[30])
+        (130, 130)
     """
-    f0_min_hz, f0_max_hz = f0_min_hz or 60.0, f0_max_hz or 600.0
+    samples = np.asarray(samples)
+    samples = samples if samples.dtype in (np.float32, np.float64) else samples.astype(np.float32)
+    if samples.ndim != 1 or not len(samples) or not np.isfinite(samples.sum(dtype=np.float64)):
+        raise DiffsynthError(f"{name} must be one channel of finite samples, shaped (samples,)")
+    search = F0Range.of(f0_min_hz, f0_max_hz)
     frames = math.ceil(len(samples) * FRAME_RATE_HZ / sample_rate)
-    loud_db = loud_level(samples, sample_rate)
+    if loud_db is None:
+        loud_db = loud_level(samples, sample_rate)
     epoch_tables, frame_tables = [], []
     for start_s in range(0, math.ceil(frames / FRAME_RATE_HZ), PIECE_S):
         first_s, stop_s = max(start_s - MARGIN_S, 0), start_s + PIECE_S
         piece = samples[first_s * sample_rate : (stop_s + MARGIN_S) * sample_rate]
-        signal = narrow_band(piece, sample_rate, f0_min_hz)
-        per_epoch, per_frame = _measure(signal, loud_db, f0_min_hz, f0_max_hz)
+        signal = narrow_band(piece, sample_rate, search.spoken_min_hz)
+        per_epoch, per_frame = _measure(signal, hiss_level(piece, sample_rate), loud_db, search)
         per_epoch[0] += first_s
         epoch_tables.append(per_epoch[:, (per_epoch[0] >= start_s) & (per_epoch[0] < stop_s)])
         kept = slice((start_s - first_s) * FRAME_RATE_HZ, (stop_s - first_s) * FRAME_RATE_HZ)
         frame_tables.append(per_frame[:, kept])
 
     epochs_s, epoch_f0_hz, strength = np.hstack(epoch_tables)
-    f0_hz, band_db = np.hstack(frame_tables)
+    f0_hz, band_db, creaky = np.hstack(frame_tables)
     voiced = f0_hz > 0
     if voiced.any():
-        _warn_at_edge(f0_hz[voiced], f0_min_hz, f0_max_hz, name)
+        _warn_at_edge(f0_hz[voiced], search.min_hz, search.max_hz, name)
         f0_hz = np.interp(np.arange(frames), np.flatnonzero(voiced), f0_hz[voiced])
     else:
         f0_hz = np.full(frames, IDLE_F0_HZ)
     silent = find_quiet(band_db) & ~voiced
     duration_s = len(samples) / sample_rate
-    return Voicing(epochs_s, epoch_f0_hz, strength, f0_hz, voiced, silent, duration_s)
+    return Voicing(epochs_s, epoch_f0_hz, strength, f0_hz, voiced, silent, duration_s, creaky > 0)
 
 
 def _warn_at_edge(f0_hz: np.ndarray, f0_min_hz: float, f0_max_hz: float, name: object) -> None:
@@ -147,43 +213,70 @@ def _warn_at_edge(f0_hz: np.ndarray, f0_min_hz: float, f0_max_hz: float, name: o
 
 
 def _measure(
-    signal: np.ndarray, loud_db: float, f0_min_hz: float, f0_max_hz: float
+    signal: np.ndarray, hiss_db: np.ndarray, loud_db: float, search: F0Range
 ) -> tuple[np.ndarray, np.ndarray]:
     """Two tables for one piece at BAND_RATE_HZ.
 
     Returns:
-        Time in seconds, F0 and strength, ``(3, epochs)``; and F0 (0 where unvoiced) and the
-        level near 3 kHz, ``(2, frames)``.
+        Time in seconds, F0 and strength, ``(3, epochs)``; and F0 (0 where unvoiced), the
+        level near 3 kHz and whether there is creak, ``(3, frames)``.
     """
     centres = np.arange(0, len(signal), HOP)
-    level_db, band_db = (
-        frame_levels(x, centres, WINDOW_FRAMES * HOP) for x in (signal, resonate(signal))
-    )
-    floor_db = np.percentile(level_db, FLOOR_PERCENTILE)
-    level_db -= loud_db + np.interp(floor_db - loud_db, FLOORS_DB, FAINT_SHIFTS_DB)
+    if (hum := find_hum(signal, loud_db)) is not None:
+        signal = signal - hum
+    band_db = frame_levels(resonate(signal), centres, WINDOW_FRAMES * HOP)
+    threshold = _least_correlation(signal, hum, centres, loud_db)
+    low = low_harmonics(signal)
+    balance_db = frame_levels(low, centres, WINDOW_FRAMES * HOP) - hiss_db
+    threshold = np.maximum(threshold, np.interp(balance_db, SIBILANT_DB, [1, PERIODIC]))
     residual = _whiten(signal)
     low_residual = low_harmonics(residual)
+    shortest = BAND_RATE_HZ / (search.max_hz * RANGE_MARGIN)
     # The speech alone repeats at F1's period too, and the residual alone is easily lost in noise.
-    periods = track_periods(
-        [low_harmonics(signal), low_residual],
-        np.interp(level_db, FAINT_DB, [1, PERIODIC]),
-        hop=HOP,
-        shortest=BAND_RATE_HZ / (f0_max_hz * RANGE_MARGIN),
-        longest=BAND_RATE_HZ / (f0_min_hz / RANGE_MARGIN),
+    periods, correlation = track_periods(
+        [low, low_residual],
+        threshold,
+        shortest=shortest,
+        longest=BAND_RATE_HZ / (search.spoken_min_hz / RANGE_MARGIN),
+        shortest_spoken=BAND_RATE_HZ / (search.spoken_max_hz * RANGE_MARGIN),
     )
+    creak = find_creak(
+        signal,
+        residual,
+        threshold < CREAK_AUDIBLE,
+        periods,
+        correlation,
+        shortest=shortest,
+        longest=BAND_RATE_HZ / (search.min_hz / CREAK_MARGIN),
+    )
+    periods, creaky = with_creak(periods, creak)
     periodic = periods > 0
     if not periodic.any():
-        return np.empty((3, 0)), np.array([periods, band_db])
+        return np.empty((3, 0)), np.array([periods, band_db, creaky])
 
     every_sample = np.arange(len(signal))
     period = np.interp(every_sample, centres[periodic], periods[periodic])
-    measured = np.interp(every_sample, centres, periodic) > 0.5
-    epochs = find_epochs(signal, residual, np.abs(low_residual), period, measured)
-    voiced = periodic | epochs.cover(centres)
+    measured = np.repeat(periodic & ~creaky, HOP)[HOP // 2 :]
+    measured = np.append(measured, np.full(HOP, measured[-1]))[: len(signal)]
+    epochs = locate_closures(signal, residual, np.abs(low_residual), period, measured, creak)
+    voiced = periodic | (epochs.cover(centres) & (threshold < 1))
     return (
         np.array([epochs.times / BAND_RATE_HZ, BAND_RATE_HZ / epochs.periods, epochs.strength]),
-        np.array([voiced * BAND_RATE_HZ / period[centres], band_db]),
+        np.array([voiced * BAND_RATE_HZ / period[centres], band_db, creaky]),
     )
+
+
+def _least_correlation(
+    signal: np.ndarray, hum: np.ndarray | None, centres: np.ndarray, loud_db: float
+) -> np.ndarray:
+    """The correlation that each frame needs to count as periodic: more, the fainter it is."""
+    level_db = frame_levels(signal, centres, WINDOW_FRAMES * HOP)
+    floor_db = np.percentile(level_db, FLOOR_PERCENTILE)
+    shift_db = loud_db + np.interp(floor_db - loud_db, FLOORS_DB, FAINT_SHIFTS_DB)
+    threshold = np.interp(level_db - shift_db, FAINT_DB, [1, PERIODIC])
+    if hum is not None:
+        threshold[level_db < frame_levels(hum, centres, 8 * HOP) + UNDER_HUM_DB] = 1
+    return threshold
 
 
 def _whiten(signal: np.ndarray) -> np.ndarray:

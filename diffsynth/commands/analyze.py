@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
-from diffsynth.analysis.voicing import Voicing, find_voicing
+from diffsynth.analysis.voicing import F0Range, Voicing, find_voicing
 from diffsynth.commands._settings import (
     F0,
     Channel,
@@ -80,13 +80,14 @@ def analyze(
         *paths: Recordings, folders or manifests.
         out: Folder to write to.
         channel: Channel with the speech, counted from 0.
-        f0_min_hz: Lowest F0 to look for; by default it is found.
-        f0_max_hz: Highest F0 to look for; by default it is found.
+        f0_min_hz: Lowest F0 to look for; by default 35 Hz, in creak.
+        f0_max_hz: Highest F0 to look for; by default 1100 Hz, in song.
 
     Example:
         >>> analyze("take.wav").summaries["take"].voiced_s > 0
         True
     """
+    F0Range.of(f0_min_hz, f0_max_hz)  # refused before any file is read
     inputs, errors = find_inputs(paths, out=out)
     if out is not None:
         files = [file for item in inputs for file in _files(out, item)]

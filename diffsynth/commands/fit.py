@@ -75,8 +75,8 @@ def fit(
         channel: Channel with the speech, counted from 0.
         alphabet: The phones' alphabet: letters, arpabet, openjtalk or ipa.
         classes: A class or IPA phone for any label, such as {R:liquid,S:fricative}.
-        f0_min_hz: Lowest F0 to look for; by default it is found.
-        f0_max_hz: Highest F0 to look for; by default it is found.
+        f0_min_hz: Lowest F0 to look for; by default 35 Hz, in creak.
+        f0_max_hz: Highest F0 to look for; by default 1100 Hz, in song.
         loss: What is minimised last; by default bands for the resynthesis of free tracks, and
             harmonic for a trajectory model.
         prior: Priors on free tracks.

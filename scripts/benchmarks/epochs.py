@@ -1,19 +1,25 @@
-"""Epochs against the laryngograph's closures, and F0 against Hillenbrand's, beside Praat."""
+"""Epochs against a laryngograph, and F0 in words, creak, song and hum, beside Praat."""
 
 import csv
 import time
+from functools import partial
+from itertools import cycle, product
 
 import numpy as np
 import parselmouth
 import soundfile
+from hard_voicing import RATE_HZ, creak, hum
 from harness import DATA, print_table
+from klattgrid import render
 from parselmouth.praat import call
 
-from diffsynth.analysis.voicing import find_voicing
+from diffsynth.analysis import find_voicing
 
 LONGEST_CYCLE_S = 0.02
 F0_RANGE_HZ = (60, 600)
+WIDE_RANGE_HZ = (35, 1100)
 GROSS_ERROR = 0.2
+VOWELS_HZ = ((700, 1200, 2600), (280, 2250, 3000), (310, 850, 2250), (900, 1400, 3000))
 
 
 def our_epochs(samples, rate):
@@ -30,9 +36,17 @@ def our_f0(samples, rate):
     return np.arange(len(voicing.f0_hz)) / 200, voicing.f0_hz * voicing.voiced
 
 
-def praat_f0(samples, rate):
-    pitch = parselmouth.Sound(samples, rate).to_pitch_ac(0.005, F0_RANGE_HZ[0])
+def praat_f0(samples, rate, range_hz=F0_RANGE_HZ):
+    sound = parselmouth.Sound(samples, rate)
+    pitch = sound.to_pitch_ac(0.005, range_hz[0], pitch_ceiling=range_hz[1])
     return pitch.xs(), pitch.selected_array["frequency"]
+
+
+TRACKERS = {
+    "diffsynth": our_f0,
+    "Praat, 60-600 Hz": praat_f0,
+    "Praat, 35-1100 Hz": partial(praat_f0, range_hz=WIDE_RANGE_HZ),
+}
 
 
 def epochs_per_cycle(closures_s, epochs_s):
@@ -79,6 +93,49 @@ def vowel_row(track, tokens):
     return [len(tokens), f"{100 * np.median(errors):.1f}", gross, len(tokens) - sum(voiced)]
 
 
+def share_right(track, cases):
+    """How many vowels are mostly voiced in the middle, with no gross error in the median F0."""
+    right = []
+    for sound, true_hz in cases:
+        time_s, f0_hz = track(sound, RATE_HZ)
+        right.append(abs(np.median(f0_hz[abs(time_s - 0.25) < 0.1]) / true_hz - 1) < GROSS_ERROR)
+    return f"{sum(right)} of {len(right)}"
+
+
+def voiced_by_hum(track, sentences):
+    """The share of a sentence's unvoiced frames that a hum 20 dB below it makes voiced."""
+    changed = []
+    for sound, mains_hz in zip(sentences, cycle((50.02, 59.97, 100.04, 119.94)), strict=False):
+        humming = sound + 0.1 * sound.std() * hum(len(sound), mains_hz)
+        changed.extend(track(humming, RATE_HZ)[1][track(sound, RATE_HZ)[1] == 0] > 0)
+    return f"{100 * np.mean(changed):.1f}"
+
+
+def print_hard_cases():
+    creaky = [
+        (creak(f0_hz, jitter, formants_hz, seed=seed)[0], f0_hz)
+        for seed, (f0_hz, jitter, formants_hz) in enumerate(
+            product((35, 45, 60, 80), (0.05, 0.15, 0.3), VOWELS_HZ), start=100
+        )
+    ]
+    sung = [
+        (render([0, 0.5], [0.98 * f0_hz, 1.02 * f0_hz], [*formants_hz, 3900], [100] * 4), f0_hz)
+        for f0_hz, formants_hz in product(range(620, 1101, 80), VOWELS_HZ)
+    ]
+    sentences = [soundfile.read(path)[0] for path in sorted(DATA.glob("english/*.flac"))[-12:]]
+    print_table(
+        ["method", "creak, 35-80 Hz", "song, 620-1100 Hz", "frames voiced by hum %"],
+        (
+            [
+                name,
+                *(share_right(f, cases) for cases in (creaky, sung)),
+                voiced_by_hum(f, sentences),
+            ]
+            for name, f in TRACKERS.items()
+        ),
+    )
+
+
 def main():
     our_epochs(np.sin(np.arange(8000) / 10), 8000)  # loads the compiled kernels
     header = ["method", "polarity", "cycles", "one epoch %", "none %", "several %", "stray %"]
@@ -103,10 +160,11 @@ def main():
         ],
         (
             [name, group, *vowel_row(track, [t for t in tokens if t["group"] == group])]
-            for name, track in (("diffsynth", our_f0), ("Praat", praat_f0))
+            for name, track in TRACKERS.items()
             for group in sorted({token["group"] for token in tokens})
         ),
     )
+    print_hard_cases()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,9 @@ import pytest
 import soundfile
 from scipy import signal
 
-from diffsynth.analysis.voicing import find_voicing
+from diffsynth import DiffsynthError
+from diffsynth.analysis import find_voicing
+from scripts.benchmarks.hard_voicing import creak, hum
 from scripts.benchmarks.klattgrid import render
 
 RATE = 16000
@@ -26,7 +28,7 @@ def noise(seconds, level):
 
 
 @pytest.mark.parametrize("name", VOWELS)
-@pytest.mark.parametrize("f0_hz", [60, 100, 200, 320, 600])
+@pytest.mark.parametrize("f0_hz", [36, 48, 60, 100, 200, 320, 600])
 def test_a_steady_vowel_has_its_f0_and_an_epoch_a_cycle(f0_hz, name):
     found = find_voicing(vowel(f0_hz, name), RATE)
     assert found.voiced[INNER].all()
@@ -106,7 +108,7 @@ def test_no_voice_is_invented(sound, label):
 
 @pytest.mark.parametrize(("f0_hz", "named"), [(60, "f0_min_hz"), (600, "f0_max_hz"), (200, "")])
 def test_the_edge_of_the_range_brings_a_warning(f0_hz, named, caplog):
-    find_voicing(vowel(f0_hz), RATE)
+    find_voicing(vowel(f0_hz), RATE, f0_min_hz=60, f0_max_hz=600)
     assert named in caplog.text
     assert bool(caplog.text) == bool(named)
 
@@ -114,6 +116,69 @@ def test_the_edge_of_the_range_brings_a_warning(f0_hz, named, caplog):
 def test_the_range_can_be_widened():
     found = find_voicing(vowel(45, seconds=0.6), RATE, f0_min_hz=35)
     assert np.median(found.f0_hz) == pytest.approx(45, rel=0.01)
+
+
+@pytest.mark.parametrize("formants_hz", [(950, 1450, 3000), (750, 2600, 3200)])
+@pytest.mark.parametrize("f0_hz", [740, 1100])
+def test_singing_has_its_f0_and_an_epoch_a_cycle(f0_hz, formants_hz):
+    found = find_voicing(render([0, 0.4], f0_hz, [*formants_hz, 4200], [120] * 4), RATE)
+    assert found.clean[INNER].all()
+    assert found.f0_hz[INNER] == pytest.approx(f0_hz, rel=0.015)
+    assert len(found.epochs_s) == pytest.approx(0.4 * f0_hz, rel=0.02)
+
+
+@pytest.mark.parametrize("name", VOWELS)
+@pytest.mark.parametrize(("f0_hz", "jitter"), [(35, 0.05), (45, 0.3), (70, 0.3)])
+def test_creak_is_followed_pulse_by_pulse_and_marked(f0_hz, jitter, name):
+    sound, pulses_s = creak(f0_hz, jitter, VOWELS[name])
+    found = find_voicing(sound, RATE)
+    inside = slice(round(200 * pulses_s[0]) + 1, round(200 * pulses_s[-1]))
+    assert found.voiced[inside].all()
+    assert not found.clean[inside].any()
+    epochs_s = found.epochs_s[found.epochs_s < pulses_s[-1] + 0.02]
+    assert epochs_s == pytest.approx(pulses_s, abs=0.001)
+    assert np.median(found.f0_hz[inside]) == pytest.approx(f0_hz, rel=0.15)
+
+
+def test_a_low_but_even_voice_is_not_creak():
+    found = find_voicing(creak(80, 0.02, VOWELS["a"])[0], RATE)
+    assert found.voiced.sum() > 55
+    assert not found.creaky.any()
+
+
+def test_a_range_that_is_set_is_kept_to():
+    assert find_voicing(vowel(800), RATE, f0_max_hz=500).f0_hz.max() < 550
+    assert find_voicing(creak(40, 0.05, VOWELS["a"])[0], RATE, f0_min_hz=75).f0_hz.min() > 68
+    with pytest.raises(DiffsynthError, match="must be below"):
+        find_voicing(vowel(100), RATE, f0_min_hz=300, f0_max_hz=200)
+
+
+@pytest.mark.parametrize("mains_hz", [50.04, 59.95, 100.1, 120])
+def test_loud_hum_is_not_voiced_and_leaves_f0_alone(mains_hz):
+    voice = np.pad(vowel([170, 130]), 8000)
+    found = find_voicing(voice + 0.15 * voice[8000:-8000].std() * hum(len(voice), mains_hz), RATE)
+    assert found.region_times_s[0] == pytest.approx(0.4, abs=0.04)
+    assert found.f0_hz[104:176] == pytest.approx(np.linspace(170, 130, 81)[4:76], rel=0.015)
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_hum_alone_is_not_voiced(mains_hz):
+    assert not find_voicing(0.1 * hum(RATE, mains_hz) + noise(1, 1e-4), RATE).voiced.any()
+
+
+def test_the_echo_of_a_vowel_does_not_voice_an_s():
+    sound = vowel(210, seconds=0.6)
+    hiss = signal.sosfilt(signal.butter(6, 4500, "high", fs=RATE, output="sos"), noise(0.3, 0.1))
+    sound[4800:] = sound[4800:] * 0.004 / sound.std() + hiss
+    found = find_voicing(np.pad(sound, 3200), RATE)
+    assert found.voiced[45:95].all()
+    assert not found.voiced[106:].any()
+
+
+@pytest.mark.parametrize("samples", [np.zeros((800, 2)), np.zeros(0), np.full(800, np.nan)])
+def test_samples_that_are_no_recording_are_refused(samples):
+    with pytest.raises(DiffsynthError, match="one channel of finite samples"):
+        find_voicing(samples, RATE)
 
 
 def test_a_long_recording_has_no_seams_and_needs_little_memory():

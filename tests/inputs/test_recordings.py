@@ -104,13 +104,11 @@ def test_a_step_in_f2_is_reported_at_its_time(tracks):
 
 
 @pytest.mark.parametrize(("name", "f0_hz"), [("low", 60), ("high", 600)])
-def test_f0_at_the_edge_of_the_range_is_found_with_a_warning(name, f0_hz, outcomes, tracks, epochs):
+def test_a_very_low_or_high_f0_is_found_without_a_warning(name, f0_hz, outcomes, tracks, epochs):
     assert tracks(name).query(MIDDLE)["voiced"].all()
     for found in (tracks(name), epochs(name)):
         assert found.query(MIDDLE)["f0_hz"].median() == pytest.approx(f0_hz, rel=0.02)
-    for outcome in outcomes.values():
-        lines = [line for line in outcome.messages.splitlines() if f"{name}.wav" in line]
-        assert any("f0_m" in line for line in lines)
+    assert not any("f0_m" in outcome.messages for outcome in outcomes.values())
 
 
 @pytest.mark.parametrize("name", STEREO)

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import nn
 
+from diffsynth.analysis.voicing import F0Range
 from diffsynth.config import choose, instantiate, options_of
 from diffsynth.errors import DiffsynthError
 from diffsynth.fitting.settings import CorpusSettings
@@ -61,6 +62,7 @@ class FitOptions:
         """From the command's arguments."""
         if settings["shard"] >= settings["shards"]:
             raise DiffsynthError(f"shard must be less than shards, which is {settings['shards']}")
+        F0Range.of(settings["f0_min_hz"], settings["f0_max_hz"])
         usual = {"model": "free", "prior": "speech", "optimiser": "adam", "refine": "default"}
         groups = {name: choose(name, settings[name], default) for name, default in usual.items()}
         no_model = groups["model"]["_target_"] == options_of("model")["free"]["_target_"]
