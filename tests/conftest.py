@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -16,3 +17,11 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no real recordings at {folder}; set DIFFSYNTH_DATA")
     return folder
+
+
+@pytest.fixture
+def beside_a_take(tmp_path, monkeypatch):
+    """A working folder with ``take.wav``, which says "a b a", and its TextGrid."""
+    for name in ("take.wav", "take.TextGrid"):
+        shutil.copy(Path(__file__).parent / "released" / "files" / name, tmp_path)
+    monkeypatch.chdir(tmp_path)

@@ -1,39 +1,50 @@
-"""The manual's ``python`` and ``console`` examples run, and its links lead somewhere."""
+"""The examples in the manual and in the docstrings run, and links lead somewhere."""
 
+import doctest
+import importlib
+import inspect
+import pkgutil
 import re
-import shlex
 from pathlib import Path
 
 import pytest
 
-from diffsynth import say
-from diffsynth.cli import main
+import diffsynth
+from tests.examples import examples, run_examples
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+MODULES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted(ROOT.glob("diffsynth/**/*.py"))
+    if ">>> " in path.read_text(encoding="utf-8")
+]
 
 
-def examples(page):
-    return EXAMPLE.findall(page.read_text(encoding="utf-8"))
+def public_names():
+    parts = [f"diffsynth.{m.name}" for m in pkgutil.iter_modules(diffsynth.__path__) if m.ispkg]
+    for module in map(importlib.import_module, ["diffsynth", *parts]):
+        for name in getattr(module, "__all__", ()):
+            yield f"{module.__name__}.{name}", getattr(module, name)
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run_in_order(page, tmp_path, monkeypatch):
-    say("a b a", voice="english", out=tmp_path / "said")
-    folder = tmp_path / "work"
-    folder.mkdir()
-    for suffix in (".wav", ".TextGrid"):
-        (tmp_path / "said" / f"a_b_a{suffix}").rename(folder / f"take{suffix}")
-    monkeypatch.chdir(folder)
-    names = {}
-    for language, code in examples(page):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), names)
-            continue
-        for line in re.findall(r"^\$ (.*)", code.replace("\\\n", ""), re.MULTILINE):
-            program, *arguments = shlex.split(line, comments=True)
-            assert program == "diffsynth" and main(arguments) == 0, line
+def test_examples_run_in_order(page, beside_a_take):
+    run_examples(page)
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstring_examples_run(name, beside_a_take):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert doctest.testmod(importlib.import_module(name), optionflags=flags).failed == 0
+
+
+def test_every_public_name_has_an_example_and_is_in_the_reference():
+    pages = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    listed = re.findall(r"^::: (\S+)", pages, re.MULTILINE)
+    public = dict(public_names())
+    assert [name for name in public if ">>> " not in (inspect.getdoc(public[name]) or "")] == []
+    assert [name for name in public if not {name, name.rpartition(".")[0]} & set(listed)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

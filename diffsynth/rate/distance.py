@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import torch
-from numba import njit
 
+from diffsynth.dsp.jit import kernel
 from diffsynth.imports import import_torchaudio
 from diffsynth.io.audio import resample
 from diffsynth.rate.stretching import TimeMap
@@ -46,7 +46,7 @@ def _mfcc(samples: np.ndarray) -> np.ndarray:
     ].numpy()
 
 
-@njit(cache=True)
+@kernel()
 def _warped_distance(first: np.ndarray, second: np.ndarray, expected: np.ndarray) -> float:
     """Dynamic time warping in which a diagonal step counts twice, so all paths weigh the same."""
     above, row = np.full(len(second) + 1, np.inf), np.full(len(second) + 1, np.inf)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from diffsynth.dsp.jit import kernel
 from diffsynth.rate.grains import VOICED, Grains
 
 
@@ -54,7 +54,7 @@ def schedule(grains: Grains, planned: np.ndarray, *, f0_factor: float, resample:
     return Schedule(used, edges, np.arange(len(used)) - np.searchsorted(used, used))
 
 
-@njit(cache=True)
+@kernel()
 def _count_uses(lengths: np.ndarray, planned: np.ndarray, once: np.ndarray) -> np.ndarray:
     counts, end = np.zeros(len(lengths), np.int64), 0.0
     for grain, length in enumerate(lengths):

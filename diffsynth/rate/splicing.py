@@ -5,9 +5,9 @@ A state carried over from another sound can make a sharp filter thump at several
 """
 
 import numpy as np
-from numba import njit
 
 from diffsynth.analysis.lpc import all_pole_filter, find_predictors, inverse_filter
+from diffsynth.dsp.jit import kernel
 from diffsynth.rate.grains import LEAD, VOICED, Grains
 from diffsynth.rate.schedule import Schedule
 
@@ -84,7 +84,7 @@ def _excerpt(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
     return np.pad(samples[max(start, 0) : stop], beyond, "symmetric")
 
 
-@njit(cache=True)
+@kernel()
 def _add_pieces(
     output: np.ndarray,
     edges: np.ndarray,
@@ -118,7 +118,7 @@ def _add_pieces(
         output[at : at + length] = all_pole_filter(excitation, own, np.array([0, length]), past)
 
 
-@njit(cache=True)
+@kernel()
 def _disguise(noise: np.ndarray, copy: int, chance: float) -> np.ndarray:
     """Reverse, rotate and invert noise, which keeps its spectrum but makes it no echo."""
     shift = int(abs(chance) * len(noise))
@@ -126,7 +126,7 @@ def _disguise(noise: np.ndarray, copy: int, chance: float) -> np.ndarray:
     return np.sign(chance) * turned[:: -1 if copy % 2 else 1]
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _resample(residual: np.ndarray, start: int, stop: int, length: int) -> np.ndarray:
     """``residual[start:stop]`` at another length, by Lanczos interpolation.
 

@@ -26,3 +26,10 @@ def test_slopes_come_back_from_times_that_follow_them():
     assert estimate_slopes(normal, other, faster=True) == pytest.approx(slopes)
     assert estimate_slopes(normal, other, faster=False) == pytest.approx(slopes)
     assert np.isnan(estimate_slopes(normal[:2], other[:2], faster=False)).all()
+
+
+@pytest.mark.parametrize("silent", [1.0, 5.0, 100.0])
+def test_padding_does_not_take_the_change_from_the_speech(silent):
+    times = np.array([1.0, 0.0, silent])
+    assert region_factors(1.5, SLOWER, times)[0] >= 1.2
+    assert region_factors(0.7, FASTER, times)[0] <= 0.8

@@ -1,0 +1,122 @@
+"""What release 223a372 wrote still opens, and what its users wrote still runs.
+
+``files/`` was made by that release from its own voices, and ``examples/`` holds its manual's
+examples. Neither is ever edited or made again.
+"""
+
+import importlib
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+
+import diffsynth
+from diffsynth.cli.arguments import parse_arguments
+from diffsynth.cli.command import find_command
+from diffsynth.cli.configs import hydra_for, to_settings
+from diffsynth.config import choose, options_of
+from diffsynth.io.labels import read_labels
+from diffsynth.validation import check
+from tests.examples import run_examples
+
+FILES = Path(__file__).parent / "files"
+EXAMPLES = sorted((Path(__file__).parent / "examples").iterdir())
+SETTINGS = json.loads((FILES / "settings.json").read_text())
+NAMES = {
+    "diffsynth": "Controls DiffsynthError Klatt Syllables " + " ".join(SETTINGS).replace("-", "_"),
+    "diffsynth.dsp": "resonator_cascade",
+    "diffsynth.models": "TrajectoryModel bandwidth_table by_phone four_tubes frequency_table "
+    "token_values",
+    "diffsynth.timing": "ArticulatorModel load_timing read_sentence save_timing",
+}
+
+
+@pytest.mark.parametrize("package", NAMES)
+def test_its_names_are_public(package):
+    assert set(NAMES[package].split()) <= set(importlib.import_module(package).__all__)
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)
+def test_its_examples_run(page, beside_a_take):
+    run_examples(page)
+
+
+@pytest.mark.parametrize("word", SETTINGS)
+def test_its_settings_are_taken(word):
+    command, calls = find_command(word), [{}]
+    for line in SETTINGS[word]:  # as many in one call as do not clash
+        given = dict(setting.split("=") for setting in line.split())
+        call = next((c for c in calls if all(c.get(k, v) == v for k, v in given.items())), None)
+        calls.append(given) if call is None else call.update(given)
+    for call in calls:
+        words = [*("x" for _ in command.arguments), *(f"{k}={v}" for k, v in call.items())]
+        with hydra_for(command, parse_arguments(command, words)) as composer:
+            settings = to_settings(composer.config())
+        for name, value in settings.items():
+            check(command.declaration, name, value)
+            if isinstance(value, dict) and options_of(name):
+                assert choose(name, value, "")["name"] == call.get(name, value["name"])
+
+
+@pytest.mark.parametrize(
+    ("voice", "text", "spoken"),
+    [
+        *(
+            (f"sweep/model={name}/model.json", "D IY M AA", name)
+            for name in ("locus", "polynomial", "resonance", "superposition")
+        ),
+        ("rules/voice.rules", "a b i", "rules"),
+    ],
+)
+def test_its_models_and_rules_speak_as_they_did(voice, text, spoken, tmp_path):
+    diffsynth.say(text, voice=FILES / voice, rate=2, out=tmp_path)
+    then = pd.read_csv(FILES / "spoken" / f"{spoken}.csv")
+    now = pd.read_csv(tmp_path / f"{text.replace(' ', '_')}.csv")
+    np.testing.assert_allclose(now[then.columns], then, rtol=1e-4, atol=0.01)
+
+
+def test_its_model_of_a_rule_file_speaks_like_the_rules():
+    from_json, from_rules = (
+        diffsynth.say("a b i", voice=FILES / "rules" / name).spoken["a_b_i"].tracks.columns()
+        for name in ("model.json", "voice.rules")
+    )
+    np.testing.assert_allclose(from_json["f2_hz"], from_rules["f2_hz"], rtol=0.01)
+
+
+def test_its_model_of_durations_predicts_as_it_did():
+    labels, model = FILES / "corpus" / "b_aa.TextGrid", FILES / "timing" / "model.json"
+    now = diffsynth.durations(labels, voice=model, mora_ms=120).labels["b_aa"]
+    then = read_labels(FILES / "spoken" / "b_aa.lab")
+    assert [phone.end_s for phone in now] == pytest.approx([p.end_s for p in then], abs=1e-5)
+
+
+def test_its_tracks_sound_as_they_did():
+    then, _ = soundfile.read(FILES / "spoken" / "b_aa.wav")
+    now = diffsynth.synth(FILES / "run" / "tracks").audio["b_aa"]
+    assert np.abs(now - then).max() < 1e-3 * np.abs(then).max() + 2**-15
+
+
+def test_its_run_is_exported_and_never_silently_replaced(tmp_path):
+    run = Path(shutil.copytree(FILES / "run", tmp_path / "run"))
+    assert len(diffsynth.export(run, out=tmp_path / "praat").files) == 3
+    with pytest.raises(diffsynth.DiffsynthError, match="holds a different run"):
+        diffsynth.fit(FILES / "take.wav", out=run)
+    assert (run / "vowels.csv").read_bytes() == (FILES / "run" / "vowels.csv").read_bytes()
+
+
+def test_its_sweep_compares_as_it_did(tmp_path):
+    diffsynth.compare(FILES / "sweep", out=tmp_path)
+    then, now = (pd.read_csv(folder / "comparison.csv") for folder in (FILES / "sweep", tmp_path))
+    pd.testing.assert_frame_equal(now[then.columns], then)
+    assert diffsynth.compare(FILES / "sweep", metric="harmonic_db", out=tmp_path).rows[0].error
+
+
+def test_its_tables_keep_their_columns(tmp_path):
+    diffsynth.fit(FILES / "corpus", model="locus", corpus_steps=1, preset="formants", out=tmp_path)
+    for name in ("parameters.csv", "vowels.csv", "skipped.csv"):
+        then = pd.read_csv(FILES / "sweep" / "model=locus" / name).columns
+        assert set(then) <= set(pd.read_csv(tmp_path / name).columns)
