@@ -1,6 +1,6 @@
-"""Fitting a trajectory model to all the recordings of one speaker."""
+"""Fitting a trajectory model to all the recordings of one speaker, with intervals."""
 
-from diffsynth.data.labelling import label_recordings
-from diffsynth.data.speech import Speech
-from diffsynth.fitting.estimates import Estimate, write_parameters
-from diffsynth.fitting.speaker import RecordingFit, SpeakerFit, fit_speaker
+from diffsynth.fitting.estimates import Estimate
+from diffsynth.fitting.fit import ModelFit, fit_model
+
+__all__ = ["Estimate", "ModelFit", "fit_model"]

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from markupsafe import Markup
 
-from diffsynth.fitting import Estimate, SpeakerFit
+from diffsynth.fitting import Estimate, ModelFit
 from diffsynth.report import page
 from diffsynth.report.style import COLOURS, new_figure
 
@@ -35,7 +35,7 @@ class _Token:
     f2_hz: float
 
 
-def speaker_sections(speaker: str, fit: SpeakerFit) -> list[page.Section]:
+def speaker_sections(speaker: str, fit: ModelFit) -> list[page.Section]:
     """The sections of one speaker, who may have no name."""
     tokens = _tokens(fit)
     estimates = {(row.parameter, row.phone, row.formant): row for row in fit.estimates}
@@ -53,7 +53,7 @@ def speaker_sections(speaker: str, fit: SpeakerFit) -> list[page.Section]:
 
 
 @torch.no_grad()
-def _tokens(fit: SpeakerFit) -> list[_Token]:
+def _tokens(fit: ModelFit) -> list[_Token]:
     tokens: list[_Token] = []
     for recording in fit.recordings.values():
         said = recording.utterance

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 from diffsynth.analysis.voicing import find_voicing
-from diffsynth.fitting import Speech, fit_speaker, label_recordings
-from diffsynth.fitting.settings import CorpusSettings
+from diffsynth.data import Corpus
+from diffsynth.data.speech import Speech
+from diffsynth.fitting import fit_model
 from diffsynth.io.audio import read_audio
 from diffsynth.io.labels import read_labels
+from diffsynth.models.build import starting_model
 from diffsynth.optimise import Adam
 
 
@@ -39,19 +41,17 @@ def fit():
     """
 
     def fit(takes, model, *, voice=None, held_out=(), ours=None, rate=1.0, **settings):
-        options = CorpusSettings(**{"corpus_steps": 20} | settings)
-        phones, takes, skipped = label_recordings(takes)
-        assert not skipped
-        takes = [replace(t, phones=tuple(ours[:2])) if t.name == ours else t for t in takes]
-        found = fit_speaker(
-            takes,
-            phones,
-            model=model,
-            settings=options,
+        corpus = Corpus.from_speech(takes)
+        assert not corpus.skipped
+        corpus.recordings = [
+            replace(t, phones=tuple(ours[:2])) if t.name == ours else t for t in corpus.recordings
+        ]
+        found = fit_model(
+            starting_model(model, corpus.phones, voice),
+            corpus,
             optimiser=partial(Adam, lr=rate),
-            voice=voice,
-            held_out=held_out,
-            source=None,
+            heldout=held_out,
+            **{"steps": 20, "sources": False} | settings,
         )
         return found, {(row.parameter, row.phone, row.formant): row for row in found.estimates}
 

@@ -6,18 +6,16 @@ from urllib.parse import quote
 
 import numpy as np
 
+from diffsynth import fitting
+from diffsynth.data import Corpus
+from diffsynth.data.speech import Speech
 from diffsynth.errors import InputError
-from diffsynth.fitting import (
-    Estimate,
-    SpeakerFit,
-    Speech,
-    fit_speaker,
-    label_recordings,
-    write_parameters,
-)
+from diffsynth.fitting import Estimate, ModelFit
+from diffsynth.fitting.estimates import write_parameters
 from diffsynth.io.atomic import write_text
 from diffsynth.io.inputs import Input
 from diffsynth.io.tracks import Tracks
+from diffsynth.models.build import starting_model
 from diffsynth.models.stored import model_from, models_document, write_model_file
 from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.report.corpus import speaker_sections
@@ -52,32 +50,35 @@ def fit_model(
             labels = sound.labels(options.tier) or None, item.phones or ()
             takes.append(Speech(item.name, item.audio, sound.samples, sound.voicing, *labels))
         advance(READING_SHARE / len(inputs))
-    phones, takes, unusable = label_recordings(
-        takes,
-        alphabet=options.alphabet,
-        classes=options.classes,
-        known=voice.model.phones if voice else (),
+    known = voice.model.phones if voice else ()
+    corpus = Corpus.from_speech(
+        takes, known=known, alphabet=options.alphabet, classes=options.classes
     )
-    part.skip([*skips.skipped, *unusable])
-    if not takes:
+    part.skip([*skips.skipped, *corpus.skipped])
+    if not (takes := list(corpus.recordings)):
         return part
+    choice = None if isinstance(options.model, FreeSettings) else options.model
+    model = starting_model(choice, corpus.phones, voice.model if voice else None)
     try:
-        fit = fit_speaker(
-            takes,
-            phones,
-            model=None if isinstance(options.model, FreeSettings) else options.model,
-            settings=options.corpus,
+        fit = fitting.fit_model(
+            model.to(options.device),
+            corpus,
+            options.loss,
+            klatt=options.klatt(),
             optimiser=options.optimiser,
-            voice=voice.model if voice else None,
-            held_out=job.held_out,
+            steps=options.corpus.corpus_steps,
+            method=options.corpus.method,
+            start=options.corpus.start,
+            sources=options.preset == "full",
+            heldout={take.name for take in takes if take.name in job.held_out},
+            given_first_vowel=options.corpus.given_first_vowel,
             predict_sound=options.scores_sound,
-            source=None if options.preset == "formants" else options.source,
-            device=options.device,
             seed=options.seed,
         )
     except InputError as error:
         part.skip(InputError(take.path, error.cause) for take in takes)
         return part
+    model.cpu()
     advance(FITTING_SHARE)
 
     for name in fit.recordings:
@@ -86,7 +87,7 @@ def fit_model(
         except InputError as error:
             part.skip([error])
         advance(WRITING_SHARE / len(takes))
-    part.losses = {"the model": fit.losses.tolist()}
+    part.losses = {stage: curve.tolist() for stage, curve in fit.losses.items()}
     part.parameters = fit.parameter_count
     part.estimates = [astuple(estimate) for estimate in fit.estimates]
     part.model = models_document({speaker: fit.model})
@@ -138,13 +139,13 @@ def _rendering(voice: Voice | None, options: FitOptions) -> VoiceSettings:
     return replace(settings, source=options.source) if options.preset == "full" else settings
 
 
-def _finish_recording(job: Job, part: Part, sound: Sound, fit: SpeakerFit) -> None:
+def _finish_recording(job: Job, part: Part, sound: Sound, fit: ModelFit) -> None:
     name, controls = sound.item.name, rounded(fit.controls(sound.item.name))
     visible = visible_formants(sound.samples, controls.formants_hz[0])
     tracks = Tracks(controls, extra={"visible_formants": np.asarray(visible)})
     phones = {phone.symbol: phone for phone in fit.model.phones}
     rendered = job.render([tracks.controls])[0]
-    job.keep(part, sound, tracks, rendered, fit.recordings[name].segments, phones)
+    job.keep(part, sound, tracks, rendered, fit.recordings[name].speech.segments or (), phones)
     if name in fit.predicted:
         errors = job.errors(sound, fit.predicted[name], whole=True)
         part.score(name, errors | {"harmonic_db": fit.heldout_errors[name]})

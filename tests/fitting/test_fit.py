@@ -7,8 +7,9 @@ import torch
 from scipy import stats
 
 from diffsynth.analysis.voicing import find_voicing
+from diffsynth.data.speech import Speech
 from diffsynth.errors import InputError
-from diffsynth.fitting import Speech, write_parameters
+from diffsynth.fitting.estimates import write_parameters
 from diffsynth.io.audio import read_audio
 from diffsynth.io.labels import read_labels
 from diffsynth.io.segments import Segment
@@ -117,7 +118,7 @@ def test_a_misplaced_boundary_of_ours_is_moved_back(syllables, fit):
     d, a = (segment for segment in late.segments if segment.label in ("d", "a"))
     segments = [replace(d, end_s=a.start_s + 0.012), replace(a, start_s=a.start_s + 0.012)]
     found, _ = fit([replace(late, segments=segments), *rest], "locus", ours="da1")
-    assert found.recordings["da1"].segments[2].start_s == pytest.approx(a.start_s, abs=0.004)
+    assert found.recordings["da1"].speech.segments[2].start_s == pytest.approx(a.start_s, abs=0.004)
 
 
 def test_a_learning_rate_far_too_high_is_survived(syllables, fit, caplog):
