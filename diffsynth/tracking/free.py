@@ -1,89 +1,103 @@
-"""Free formant tracks: smooth, and fitted to the harmonics without labels."""
+"""Free formant tracks: smooth, fitted to the harmonics, and needing no labels."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from diffsynth.analysis.harmonics import SAMPLE_RATE, Harmonics, band_top_hz, measure_harmonics
+from diffsynth.analysis.harmonics import HOP, band_top_hz
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.dsp.interpolation import between_frames
+from diffsynth.io.segments import Segment
 from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
 from diffsynth.models.base import FORMANTS
-from diffsynth.optimise import Adam, Optimiser, minimise
-from diffsynth.tracking.frames import READING_FRAMES, Frames
-from diffsynth.tracking.priors import BANDWIDTHS_HZ, SHAPES_HZ, UPPER_HZ
+from diffsynth.optimise import Adam, Optimiser
+from diffsynth.phones import Phone
 from diffsynth.tracking.settings import FreeSettings, PriorSettings
-from diffsynth.tracking.starts import RIVAL, STRIDE, Starts, find_starts
+from diffsynth.tracking import descent, priors, starts, uncertainty
+from diffsynth.tracking.frame_model import FREQUENCIES, POLES
+from diffsynth.tracking.labels import label_limits
+from diffsynth.tracking.result import REPORTED, FormantFit
+from diffsynth.tracking.speaker import Speaker, estimate_speakers
+from diffsynth.tracking.spectra import Analyser, Spectra
 
-PIECE_FRAMES = 20 * FRAME_RATE_HZ
+PIECE_FRAMES = 24 * FRAME_RATE_HZ
 MARGIN_FRAMES = FRAME_RATE_HZ
 """A long recording is fitted in pieces, each with this much context on both sides."""
-BATCH_FRAMES = 8000
-"""Voiced frames fitted at once. More would only fall out of the cache."""
+BATCH_FRAMES = 4000
+"""Frames fitted at once. More would only fall out of the cache."""
 
-MOVES = (0.07, 0.04, 0.02, 0.02, 0.02, 0.02)
-BANDWIDTH_MOVE = 0.1
-"""The usual change in 10 ms, as log ratios."""
-SHAPE_WEIGHT = 0.15
-"""Once a start has won, its shape need only hold the formants that the harmonics cannot."""
-STEP_SIZES = (0.015, 0.08)
-"""In log frequency and log bandwidth."""
-
-MARGIN_SCALE = 12.0
-"""Another start's odds fall by a factor e for this much margin. It is far more than 1 because
-frames in a row repeat each other's evidence."""
+_COLUMNS = (FORMANTS, FORMANTS, REPORTED, 3 * starts.RIVALS, 1)
+"""A fitted frame's row: log frequencies, log bandwidths, standard errors, rivals, confidence."""
 
 
 @dataclass(frozen=True, eq=False)
-class FormantFit:
-    """The tracks of one recording, on the control grid. Gaps in voicing are interpolated.
-
-    Attributes:
-        formants_hz, bandwidths_hz: ``(frames, FORMANTS)``.
-        confidence: From 0 to 1, ``(frames,)``: how clearly no other F1 to F3 fit as well. It is 0
-            where nothing was measured.
-        visible: How many formants lie in the band that was fitted, ``(frames,)``.
-        losses: The cost of a voiced frame at each step.
-    """
-
-    formants_hz: Tensor
-    bandwidths_hz: Tensor
-    confidence: Tensor
-    visible: Tensor
-    losses: Tensor
+class _Piece:
+    recording: int
+    spectra: Spectra
+    kept: Tensor
+    limits: Tensor
+    speaker: Speaker
 
 
 def fit_formants(
     recordings: Sequence[tuple[np.ndarray, Voicing]],
     *,
+    speakers: Sequence[Speaker | None] | None = None,
+    segments: Sequence[Sequence[Segment] | None] | None = None,
+    phones: Mapping[str, Phone] | None = None,
+    tract_length_cm: float | None = None,
     model: FreeSettings = FreeSettings(),
     prior: PriorSettings = PriorSettings(),
     optimiser: Optimiser = Adam,
     device: torch.device | str = "cpu",
     held_out: Sequence[np.ndarray] | None = None,
 ) -> list[FormantFit]:
-    """Fit recordings of any length. No result depends on the others.
+    """Fit formant tracks to recordings of any length. No result depends on the other recordings.
 
     Args:
         recordings: Samples at 16 kHz, each with its voicing.
+        speakers: Each recording's, from `estimate_speaker`. One that is None is estimated from
+            that recording alone.
+        segments: Each recording's labels. They choose between rival solutions, and move none.
+        phones: The phone that each label stands for.
+        tract_length_cm: Fixes the length for the recordings that have no speaker.
+        model, prior: The steps of the last descent, and the weights of the priors.
+        optimiser: For that descent.
         held_out: For each recording, a mask of frames that the fit must not see.
+
+    Example:
+        >>> from diffsynth import Controls, Klatt
+        >>> from diffsynth.analysis.voicing import find_voicing
+        >>> vowel = torch.tensor([700.0, 1200, 2500, 3500, 4500, 5500])
+        >>> samples = Klatt()(Controls(torch.full((1, 60), 120.0), vowel, vowel / 20 + 50))[0].numpy()
+        >>> (fit,) = fit_formants([(samples, find_voicing(samples, 16000))])
+        >>> fit.formants_hz[30, :3].round(decimals=-2)
+        tensor([ 700., 1200., 2500.])
     """
-    masks = [voicing.voiced for _, voicing in recordings]
-    if held_out is not None:
-        masks = [mask & ~hidden for mask, hidden in zip(masks, held_out, strict=True)]
+    device, phones, nothing = torch.device(device), phones or {}, [None] * len(recordings)
+    labels = [own or () for own in segments or nothing]
+    heard = [
+        Analyser(*pair, hidden)
+        for pair, hidden in zip(recordings, held_out or nothing, strict=True)
+    ]
+    fixed = None if tract_length_cm is None else Speaker(tract_length_cm)
+    given = [speaker or fixed for speaker in speakers or nothing]
+    alone = [[(a, own)] for a, own, known in zip(heard, labels, given, strict=True) if not known]
+    found = iter(estimate_speakers(alone, phones, device))
+    voices = [speaker or next(found) for speaker in given]
+
     tables: list[list[Tensor]] = [[] for _ in recordings]
     losses = torch.zeros(len(recordings), model.steps + 1)
-    for batch in _batches(recordings, masks):
-        owners, kept, parts = zip(*batch, strict=True)
-        fitted, curves = _fit_parts(parts, model, prior, optimiser, torch.device(device))
-        for owner, rows, table, curve in zip(owners, kept, fitted, curves, strict=True):
-            tables[owner].append(table[rows])
-            losses[owner] += curve * rows.float().mean()
-    return list(map(_result, (samples for samples, _ in recordings), masks, tables, losses))
+    for batch in _batches(heard, voices, labels, phones):
+        fitted, curves = _fit_pieces(batch, model.steps, prior, optimiser, device)
+        for piece, table, curve in zip(batch, fitted, curves, strict=True):
+            tables[piece.recording].append(table[piece.kept])
+            losses[piece.recording] += curve * piece.kept.float().mean()
+    return list(map(_result, heard, voices, tables, losses))
 
 
 def visible_formants(samples: np.ndarray, formants_hz: Tensor) -> Tensor:
@@ -92,106 +106,102 @@ def visible_formants(samples: np.ndarray, formants_hz: Tensor) -> Tensor:
 
 
 def _batches(
-    recordings: Sequence[tuple[np.ndarray, Voicing]], masks: Sequence[np.ndarray]
-) -> Iterator[list[tuple[int, Tensor, Harmonics]]]:
-    """Pieces in groups: each is its recording's index, the frames to keep, and its harmonics."""
-    hop, batch, count = SAMPLE_RATE // FRAME_RATE_HZ, [], 0
-    for index, ((samples, voicing), mask) in enumerate(zip(recordings, masks, strict=True)):
-        for start in range(0, len(mask), PIECE_FRAMES):
-            if not mask[start : start + PIECE_FRAMES].any():
-                continue
-            span = slice(max(0, start - MARGIN_FRAMES), start + PIECE_FRAMES + MARGIN_FRAMES)
-            sound = samples[span.start * hop : span.stop * hop]
-            part = measure_harmonics(sound, voicing.f0_hz[span], mask[span])
-            batch.append((index, (part.frame + span.start - start) // PIECE_FRAMES == 0, part))
-            if (count := count + len(part)) >= BATCH_FRAMES:
+    heard: Sequence[Analyser],
+    speakers: Sequence[Speaker],
+    labels: Sequence[Sequence[Segment]],
+    phones: Mapping[str, Phone],
+) -> Iterator[list[_Piece]]:
+    batch, count = [], 0
+    for index, (own, speaker) in enumerate(zip(heard, speakers, strict=True)):
+        for start in np.unique(own.frames // PIECE_FRAMES) * PIECE_FRAMES:
+            edges = (start - MARGIN_FRAMES, start + PIECE_FRAMES + MARGIN_FRAMES)
+            frames = own.frames[slice(*own.frames.searchsorted(edges))]
+            kept = torch.from_numpy((frames - start) // PIECE_FRAMES == 0)
+            limits = label_limits(frames, labels[index], phones)
+            batch.append(_Piece(index, own.spectra(frames, speaker.scale), kept, limits, speaker))
+            if (count := count + len(frames)) >= BATCH_FRAMES:
                 yield batch
                 batch, count = [], 0
     if batch:
         yield batch
 
 
-def _fit_parts(
-    parts: Sequence[Harmonics],
-    model: FreeSettings,
+def _fit_pieces(
+    pieces: Sequence[_Piece],
+    steps: int,
     prior: PriorSettings,
     optimiser: Optimiser,
     device: torch.device,
 ) -> tuple[tuple[Tensor, ...], Tensor]:
-    """For each part: a table of log formants, log bandwidths and confidence; and its losses."""
-    frames = Frames(parts, prior, device)
-    sparse = [part[(len(part) - 1) % STRIDE // 2 :: STRIDE] for part in parts]
-    found = find_starts(Frames(sparse, prior, device), optimiser)
-    place = _places(sparse, parts)
-    start = Starts(*(_interpolate(track, place) for track in vars(found).values()))
-    formants, bandwidths = start.formants.requires_grad_(), start.bandwidths.requires_grad_()
-    move = formants.new_tensor(MOVES)
-
-    def cost() -> Tensor:
-        each = frames.data_cost(formants, bandwidths) + frames.bandwidth_cost(bandwidths)
-        each = each + SHAPE_WEIGHT * frames.shape_cost(formants - start.expected)
-        changes = [formants.diff(dim=0) / move, bandwidths.diff(dim=0) / BANDWIDTH_MOVE]
-        each = each / READING_FRAMES + pad(frames.move_cost(torch.cat(changes, 1)), (0, 1))
-        return each.new_zeros(len(parts)).index_add(0, frames.owner, each)
-
-    losses = minimise(
-        cost,
-        [formants, bandwidths],
-        steps=model.steps,
-        step_size=STEP_SIZES,
-        optimiser=optimiser,
-        owner=frames.owner,
+    """For each piece: a table of _COLUMNS, and its losses."""
+    sizes = [len(piece.spectra) for piece in pieces]
+    owner = torch.repeat_interleave(torch.tensor(sizes))
+    frames = starts.Frames(
+        Spectra.concatenate([piece.spectra for piece in pieces]).to(device),
+        owner.to(device),
+        torch.tensor([piece.speaker.tract_length_sd for piece in pieces])[owner].to(device),
+        torch.cat([piece.limits for piece in pieces]).to(device),
     )
-    formants, order = formants.detach().sort(-1)
-    bandwidths = bandwidths.detach().gather(-1, order)
-    confidence = _confidence(frames, formants, bandwidths, start.margin)
-    table = torch.cat([formants, bandwidths, confidence], 1)
-    return table.cpu().split(frames.sizes), losses.cpu().T
+    searched, neighbours = (index.to(device) for index in _every_few(sizes))
+    best, margin = starts.search(frames[searched], prior)
+    each = descent.fit_every_frame(frames, best, neighbours, prior)
+    poles, losses = descent.smooth(frames, each, len(pieces), steps, prior, optimiser)
+
+    formants, order = poles[:, :FORMANTS].sort(-1)
+    bandwidths, sd = poles[:, FORMANTS:].gather(-1, order), each.sd.gather(-1, order)[:, :REPORTED]
+    solutions = best.parameters[:, each.nearest, FREQUENCIES].transpose(0, 1)
+    rivals = formants[:, None] + solutions[:, 1:] - solutions[:, :1]
+    margin = margin[1:, each.nearest].T
+    sd = uncertainty.standard_error(sd, formants, rivals, margin, frames.spectra.f0_hz)
+    confidence = uncertainty.confidence(sd, margin)[:, None]
+    table = torch.cat([formants, bandwidths, sd, rivals[..., :3].flatten(1), confidence], 1)
+    return table.cpu().split(sizes), losses.cpu().T
 
 
-def _confidence(frames: Frames, formants: Tensor, bandwidths: Tensor, margin: Tensor) -> Tensor:
-    """The answer's share of the odds against its rivals, ``(frames, 1)``.
-
-    The rivals are the best other start, and the answer with F1, F2 or F3 moved either way.
-    """
-    shifts = RIVAL * torch.eye(FORMANTS, device=formants.device)[:3, None]
-    trials = formants + torch.cat([torch.zeros_like(shifts[:1]), shifts, -shifts])
-    costs = frames.data_cost(trials, bandwidths)
-    odds = torch.exp(costs[0] - costs).sum(0)[:, None] + torch.exp(-margin / MARGIN_SCALE)
-    return (1 / odds).nan_to_num(0)  # a descent that ran away has no odds
-
-
-def _places(sparse: Sequence[Harmonics], parts: Sequence[Harmonics]) -> Tensor:
-    """Where each frame of the parts lies among their sparse frames, end to end."""
-    firsts = np.cumsum([0, *map(len, sparse)])[:-1]
-    places = [
-        first + np.interp(part.frame, few.frame, np.arange(len(few)))
-        for first, few, part in zip(firsts, sparse, parts, strict=True)
-    ]
-    return torch.from_numpy(np.concatenate(places))
+def _every_few(sizes: Sequence[int]) -> tuple[Tensor, Tensor]:
+    """The frames to search, and which of those come before and after each frame, ``(2, frames)``."""
+    searched, neighbours, frames, count = [], [], 0, 0
+    for size in sizes:
+        own = np.arange((size - 1) % starts.STRIDE // 2, size, starts.STRIDE)
+        before = own.searchsorted(np.arange(size), "right") - 1
+        neighbours.append(count + np.stack([before, before + 1]).clip(0, len(own) - 1))
+        searched.append(frames + own)
+        frames, count = frames + size, count + len(own)
+    return torch.from_numpy(np.hstack(searched)), torch.from_numpy(np.hstack(neighbours))
 
 
-def _interpolate(table: Tensor, place: Tensor) -> Tensor:
-    """The rows of a table at fractional places."""
-    return between_frames(table[None], place.long().to(table.device), place.frac().to(table))[0]
-
-
-def _result(
-    samples: np.ndarray, mask: np.ndarray, tables: list[Tensor], losses: Tensor
-) -> FormantFit:
-    known = np.flatnonzero(mask)
+def _result(heard: Analyser, speaker: Speaker, tables: list[Tensor], losses: Tensor) -> FormantFit:
+    known, length = heard.frames, len(heard.voicing.voiced)
+    measured = torch.zeros(length, dtype=torch.bool)
+    measured[known] = True
     if len(known):
-        place = np.interp(np.arange(len(mask)), known, np.arange(len(known)))
-        table = _interpolate(torch.cat(tables), torch.from_numpy(place))
+        place = torch.from_numpy(np.interp(np.arange(length), known, np.arange(len(known))))
+        table = between_frames(torch.cat(tables)[None], place.long(), place.frac().float())[0]
     else:
-        neutral = torch.tensor([*SHAPES_HZ["ə"], *UPPER_HZ, *BANDWIDTHS_HZ, 1.0])
-        table = neutral.log().expand(len(mask), -1)
-    formants_hz = _within_range(table[:, :FORMANTS].exp(), "formants_hz")
-    bandwidths_hz = _within_range(table[:, FORMANTS:-1].exp(), "bandwidths_hz")
-    confidence = table[:, -1] * torch.from_numpy(mask)
-    visible = visible_formants(samples, formants_hz) * (len(known) > 0)
-    return FormantFit(formants_hz, bandwidths_hz, confidence, visible, losses / max(len(known), 1))
+        neutral = priors.shape_means()[list(priors.SHAPES_HZ).index("ə"), POLES]
+        row = [neutral, torch.zeros(REPORTED), neutral[:3].repeat(starts.RIVALS), torch.zeros(1)]
+        table = torch.cat(row).expand(length, -1)
+    formants, bandwidths, sd, rivals, confidence = table.split(_COLUMNS, 1)
 
+    def in_hz(track: Tensor, control: str = "formants_hz") -> Tensor:
+        return (1000 * speaker.scale * track.exp()).clamp(
+            CONTROLS[control].low, CONTROLS[control].high
+        )
 
-def _within_range(track: Tensor, control: str) -> Tensor:
-    return track.clamp(CONTROLS[control].low, CONTROLS[control].high)
+    formants_hz = in_hz(formants)
+    visible = (formants_hz < heard.top_hz(speaker.scale)).sum(-1) * (len(known) > 0)
+    seen = measured[:, None] & (torch.arange(REPORTED) < visible[:, None])
+    sd = torch.where(seen, sd, sd.maximum(torch.tensor(uncertainty.UNMEASURED_SD)))
+    return FormantFit(
+        formants_hz=formants_hz,
+        bandwidths_hz=in_hz(bandwidths, "bandwidths_hz"),
+        confidence=confidence[:, 0] * measured,
+        visible=visible,
+        losses=losses / max(len(known), 1),
+        speaker=speaker,
+        standard_error_hz=sd * formants_hz[:, :REPORTED],
+        uncertain=sd > uncertainty.UNCERTAIN_SD,
+        measured=measured,
+        smoothed=measured & torch.from_numpy(~heard.clean),
+        rivals_hz=in_hz(rivals).unflatten(1, (starts.RIVALS, 3)),
+    )

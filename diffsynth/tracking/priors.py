@@ -1,12 +1,14 @@
-"""What we expect of formants before hearing them, as negative log densities.
+"""What we expect of a frame before hearing it, as negative log densities.
 
-Frequencies and bandwidths are natural logarithms of Hz here, ``(..., frames, FORMANTS)``.
+Parameters are laid out as in `frame_model`, on the scale of the reference tract.
 """
 
 import torch
 from torch import Tensor
 
 from diffsynth.models.base import FORMANTS
+from diffsynth.tracking.settings import PriorSettings
+from diffsynth.tracking.frame_model import BANDWIDTHS, FREQUENCIES, PAIR, SOURCE, by_kind
 
 SHAPES_HZ = {
     "i": (290, 2280, 3000, 3650),
@@ -26,51 +28,76 @@ SHAPES_HZ = {
     "ɹ": (350, 1100, 1500, 3200),
     "d": (290, 1650, 2650, 3600),
 }
-"""F1 to F4 of a man's vocal tract, in shapes spread over the vowels and voiced consonants. The
-values are ours, and rough: they only have to put a start in every valley."""
+"""F1 to F4 of the reference tract, in shapes spread over the vowels and voiced consonants. The
+values are ours, and rough: they only have to put a start near every local minimum."""
 
 UPPER_HZ = (4500, 5500)
-SHAPE_SPREAD = (0.22, 0.14, 0.09, 0.08, 0.09, 0.09)
-"""How far each formant lies from the nearest shape's, as a log ratio."""
-
-MAN_F0_HZ = 120.0
-SIZE_WITH_F0 = 0.26
-SIZE_RANGE = (-0.03, 0.27)
-SIZE_SPREAD = 0.07
-"""Higher voices come from shorter tracts: all log formants rise by this share of log F0, from a
-large man's to a child's, and loosely."""
-
-TAILS = 6.0
+SHAPE_SD = (0.22, 0.14, 0.09, 0.08, 0.09, 0.09)
+"""The standard deviation of each log formant about the nearest shape's."""
+SHAPE_DEGREES = 6.0
 """Degrees of freedom of the Student distribution about a shape, so that data can overrule it."""
 
-BANDWIDTHS_HZ = (100, 120, 170, 250, 300, 400)
-BANDWIDTH_SPREAD = 0.8
+MEDIAN_BANDWIDTHS_HZ = (100, 120, 170, 250, 300, 400)
+BANDWIDTH_SD = 0.8
+"""Bandwidths are log-normal. The medians exceed the synthesizer's defaults, which are for a closed
+glottis: three periods of a real voice include the open phase's losses, and the formants' movement."""
+
+SOURCE_SD = 1.5
+"""Of the source curves' coefficients: a real harmonic's usual residual in dB."""
+
+NASAL_POLES_HZ = (280, 950)
+PAIR_SD = (0.3, 0.3)
+PAIR_COST = 3.0
+"""The pair's pole lies near the nose's first resonance, or near its second and the trachea's. To
+use the pair at all costs this much."""
+FIXED = 1e8
+"""The precision of a parameter that is not to move."""
 
 
-def expected_shapes(f0_hz: Tensor) -> Tensor:
-    """Each shape at the size that goes with each frame's F0, ``(shapes, frames, FORMANTS)``."""
-    shapes = f0_hz.new_tensor([(*shape, *UPPER_HZ) for shape in SHAPES_HZ.values()]).log()
-    size = (SIZE_WITH_F0 * torch.log(f0_hz / MAN_F0_HZ)).clamp(*SIZE_RANGE)
-    return shapes[:, None] + size[:, None]
+def shape_means() -> Tensor:
+    """The prior mean of each shape, with the pair cancelled, ``(shapes, parameters)``."""
+    means = by_kind(0, 0, 0, log_khz(MEDIAN_BANDWIDTHS_HZ)).repeat(len(SHAPES_HZ), 1)
+    means[:, FREQUENCIES] = log_khz([(*shape, *UPPER_HZ) for shape in SHAPES_HZ.values()])
+    return means
 
 
-def shape_cost(departure: Tensor, spread: Tensor) -> Tensor:
-    """The cost of departing from an expected shape, where all may share a change of size.
+def log_khz(frequency_hz: object) -> Tensor:
+    """Frequencies in the unit of the parameters."""
+    return (torch.as_tensor(frequency_hz) / 1000).log()
+
+
+def precision(prior: PriorSettings, nasal: Tensor, shape_weight: float = 1.0) -> Tensor:
+    """The normal prior that stands in for `frame_cost` during a step, ``(*nasal.shape, parameters)``."""
+    formants = shape_weight * prior.tract * torch.tensor(SHAPE_SD) ** -2
+    pairs = (FIXED, torch.tensor(PAIR_SD) ** -2)
+    both = [
+        by_kind(pair, SOURCE_SD**-2, formants, prior.bandwidth / BANDWIDTH_SD**2) for pair in pairs
+    ]
+    return torch.stack(both).to(nasal.device)[nasal.long()]
+
+
+def frame_cost(departure: Tensor, size_sd: Tensor, prior: PriorSettings) -> Tensor:
+    """The prior's cost of parameters that lie ``(..., frames, parameters)`` from their mean."""
+    shape = shape_cost(departure[..., FREQUENCIES], size_sd)
+    return prior.tract * shape + nuisance_cost(departure, prior)
+
+
+def nuisance_cost(departure: Tensor, prior: PriorSettings) -> Tensor:
+    """The part of `frame_cost` that is not for the formants' frequencies."""
+    weights = by_kind(
+        torch.tensor(PAIR_SD) ** -2, SOURCE_SD**-2, 0, prior.bandwidth / BANDWIDTH_SD**2
+    )
+    return (departure.square() * weights.to(departure)).sum(-1) / 2
+
+
+def shape_cost(departure: Tensor, size_sd: Tensor | float) -> Tensor:
+    """A multivariate Student density, whose covariance is ``diag(SHAPE_SD²) + size_sd²``.
 
     Args:
-        spread: SHAPE_SPREAD, on the device.
+        departure: Log formants less a shape's, ``(..., frames, FORMANTS)``.
+        size_sd: How far all may move together, because the tract's length is not known exactly.
     """
-    scaled = departure / spread
-    size = (scaled / spread).sum(-1)
-    square = (scaled * scaled).sum(-1) - size * size / (SIZE_SPREAD**-2 + (spread**-2).sum())
-    return (TAILS + FORMANTS) / 2 * torch.log1p(square / TAILS)
-
-
-def bandwidth_cost(departure: Tensor) -> Tensor:
-    """The cost of departing from BANDWIDTHS_HZ."""
-    return (departure * departure).sum(-1) / (2 * BANDWIDTH_SPREAD**2)
-
-
-def move_cost(change: Tensor) -> Tensor:
-    """Quadratic up to a change of 1, then linear, so that a real jump stays sharp."""
-    return (torch.sqrt(1 + change * change) - 1).sum(-1)
+    weights = departure.new_tensor(SHAPE_SD) ** -2
+    together = (departure * weights).sum(-1)
+    square = (departure.square() * weights).sum(-1) - together**2 / (size_sd**-2 + weights.sum())
+    return (SHAPE_DEGREES + FORMANTS) / 2 * torch.log1p(square / SHAPE_DEGREES)

@@ -13,7 +13,7 @@ from diffsynth.optimise import Adam
 from diffsynth.tracking import free
 from diffsynth.tracking.free import fit_formants
 from diffsynth.tracking.settings import PriorSettings
-from diffsynth.tracking.starts import detours
+from diffsynth.tracking.paths import min_marginals
 from scripts.benchmarks.klattgrid import render
 
 UPPER_HZ = [3500, 4500, 5500]
@@ -136,10 +136,10 @@ def test_a_wild_learning_rate_leaves_finite_tracks_and_a_warning(caplog):
     assert "diverged" in caplog.text
 
 
-def test_detours_match_trying_every_path():
+def test_min_marginals_match_trying_every_path():
     random = np.random.default_rng(0)
     costs, moves, best = random.random((4, 3)), random.random((3, 3, 3)), np.full((4, 3), np.inf)
     for path in itertools.product(range(3), repeat=4):
         total = costs[range(4), path].sum() + moves[range(3), path[:-1], path[1:]].sum()
         best[range(4), path] = np.minimum(best[range(4), path], total)
-    np.testing.assert_allclose(detours(costs, moves), best - best.min(), atol=1e-12)
+    np.testing.assert_allclose(min_marginals(costs, moves), best - best.min(), atol=1e-12)

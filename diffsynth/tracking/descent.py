@@ -1,0 +1,96 @@
+"""From the search's winners to smooth tracks at every frame, with their standard errors."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from diffsynth.losses.robust import pseudo_huber
+from diffsynth.models.base import FORMANTS
+from diffsynth.optimise import Optimiser, minimise
+from diffsynth.tracking.settings import PriorSettings
+from diffsynth.tracking import priors, starts
+from diffsynth.tracking.frame_model import (
+    EVERYTHING,
+    FREQUENCIES,
+    POLES,
+    SOURCE,
+    by_kind,
+    gauss_newton,
+)
+from diffsynth.tracking.paths import INDEPENDENT_FRAMES, step_scales
+from diffsynth.tracking.starts import Candidates, Frames
+
+STEPS = (SOURCE, EVERYTHING, EVERYTHING, EVERYTHING)
+SHAPE_WEIGHT = 0.15
+"""Once a start has won, its shape need only hold the formants that the spectrum cannot."""
+ANCHOR_SD = (0.1, 100.0, 0.12, 1.0)
+"""How far a frame's pair, source, frequencies and bandwidths lie from a winner's close by."""
+
+MOVE_SD = (0.07, 0.04, 0.02, 0.02, 0.02, 0.02) + (0.1,) * FORMANTS
+"""The usual change in 10 ms of each log frequency, then of each log bandwidth."""
+STEP_SIZE = 0.5
+"""In standard errors."""
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """Each frame's posterior on its own, as a normal density about its mode.
+
+    Attributes:
+        mode, sd: Of the log frequencies and log bandwidths, ``(frames, 12)``.
+        factor: The precision's lower Cholesky factor, ``(frames, 12, 12)``.
+        cost: At the mode, ``(frames,)``.
+        nearest: The searched frame whose winner it was fitted from.
+    """
+
+    mode: Tensor
+    sd: Tensor
+    factor: Tensor
+    cost: Tensor
+    nearest: Tensor
+
+
+def fit_every_frame(
+    frames: Frames, winners: Candidates, neighbours: Tensor, prior: PriorSettings
+) -> Laplace:
+    """Fit each frame from the winners before and after it, ``(2, frames)``, and keep the better."""
+    near = winners[torch.zeros_like(neighbours), neighbours]
+    own = priors.precision(prior, near.nasal, SHAPE_WEIGHT)
+    anchor = by_kind(*ANCHOR_SD).to(own) ** -2
+    mean = torch.lerp(near.mean, near.parameters, anchor / (own + anchor))
+    fits = gauss_newton(frames.spectra, near.parameters, mean, own + anchor, STEPS)
+    both = starts.scored(frames, fits.parameters, near.mean, near.nasal, fits.cost, prior)
+    best = (
+        starts.excess(frames, both, prior, 1).argmin(0),
+        torch.arange(len(frames.owner), device=own.device),
+    )
+    mode, sd = fits.parameters[best][:, POLES], fits.variance[best].sqrt()
+    return Laplace(mode, sd, fits.factor[best], fits.cost[best], neighbours[best])
+
+
+def smooth(
+    frames: Frames,
+    each: Laplace,
+    pieces: int,
+    steps: int,
+    prior: PriorSettings,
+    optimiser: Optimiser,
+) -> tuple[Tensor, Tensor]:
+    """Descend on all frames together. Returns ``(frames, 12)``, and losses ``(steps + 1, pieces)``."""
+    weight, walk = step_scales(frames.spectra.frame, frames.owner, prior.smoothness)
+    move_sd = walk[:, None] * walk.new_tensor(MOVE_SD)
+    whitened = each.sd[..., None] * each.factor
+    offset = torch.zeros_like(each.mode, requires_grad=True)
+
+    def cost() -> Tensor:
+        own = each.cost + (offset[..., None] * whitened).sum(1).square().sum(1) / 2
+        moves = pseudo_huber((each.mode + offset * each.sd).diff(dim=0) / move_sd).sum(1)
+        total = own / INDEPENDENT_FRAMES + pad(weight * moves, (0, 1))
+        return total.new_zeros(pieces).index_add(0, frames.owner, total)
+
+    losses = minimise(
+        cost, [offset], steps=steps, step_size=STEP_SIZE, optimiser=optimiser, owner=frames.owner
+    )
+    return each.mode + offset.detach() * each.sd, losses

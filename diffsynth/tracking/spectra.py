@@ -1,0 +1,148 @@
+"""What the formant fit observes: each frame's harmonics, or else its smoothed spectrum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from diffsynth.analysis import noise
+from diffsynth.analysis.goertzel import power_at_multiples
+from diffsynth.analysis.harmonics import (
+    FIRST_HARMONIC_DB,
+    HOP,
+    Harmonics,
+    band_top_hz,
+    harmonic_power,
+    harmonic_weight,
+)
+from diffsynth.analysis.voicing import Voicing
+from diffsynth.klatt.circuit import RATE_HZ
+
+CEILING_HZ = 5500.0
+"""The end of the band that is fitted, for the reference tract. It scales with the formants."""
+HIGHEST_HZ = 7600.0
+"""Resampling to 16 kHz leaves the spectrum flat up to here."""
+
+LOWEST_F0_HZ = 60.0
+"""Three periods of a lower voice are too long for it to hold still."""
+GRID_HZ = 100.0
+GRID_WINDOW_S = 0.016
+GRID_TAPER = np.array([1, 2, 3, 3, 3, 2, 1], np.float32) / 15
+"""A smoothed spectrum is Welch's mean of short periodograms, one a frame, over 45 ms."""
+CREAK_WEIGHT, WHISPER_WEIGHT = 0.6, 0.25
+"""A point of it counts for this much of a harmonic: neighbours overlap, and noise is random."""
+
+WHISPER_BAND_HZ = (400, 3500)
+WHISPER_OVER_HISS, WHISPER_OVER_NOISE = 3.0, 10.0
+WHISPER_FRAMES = 7
+"""Unvoiced sound was made at the glottis if, for this long, its mean power in this band is that
+many times the mean above the band, and the noise's."""
+
+NOISE_VARIANCE = 2.0
+"""What a level's variance gains when it is all noise, as a multiple of a clean harmonic's."""
+NOISE_GAIN = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra(Harmonics):
+    """Frames' spectra on the frequency scale of the reference tract, which is 17.5 cm long.
+
+    Attributes:
+        f0_hz: The spacing of each frame's points, over its speaker's scale.
+        noise_db: The steady noise at each point, on the scale of ``level_db``.
+        smoothed: Whether the points are a smoothed spectrum's, ``(frames,)``.
+    """
+
+    noise_db: Tensor
+    smoothed: Tensor
+
+
+class Analyser:
+    """Measures the spectra of one recording, or of one stretch of it.
+
+    Attributes:
+        frames: Those that have formants to fit: the voiced ones, whisper and aspiration.
+    """
+
+    def __init__(
+        self, samples: np.ndarray, voicing: Voicing, hidden: np.ndarray | None = None
+    ) -> None:
+        self._samples, self.voicing = np.require(samples, np.float32, ["C", "W"]), voicing
+        self.clean = voicing.clean & (voicing.f0_hz >= LOWEST_F0_HZ)
+        self._noise = noise.noise_power(self._samples, self.clean | voicing.silent)
+        self._grid = self._smoothed_power(~self.clean & ~voicing.silent)
+        seen = True if hidden is None else ~hidden
+        self.frames = np.flatnonzero((voicing.voiced | self._whispered()) & seen)
+        self._band_hz = band_top_hz(self._samples, HIGHEST_HZ)
+
+    def top_hz(self, scale: float) -> float:
+        """The end of the band that is fitted, for formants this many times the reference's."""
+        return min(self._band_hz, ceiling_hz(scale))
+
+    def spectra(self, frames: np.ndarray, scale: float) -> Spectra:
+        """The spectra of some of ``self.frames``."""
+        top_hz, clean = self.top_hz(scale), self.clean[frames]
+        spacing_hz = np.where(clean, self.voicing.f0_hz[frames], GRID_HZ)
+        harmonics = harmonic_power(self._samples, frames[clean], spacing_hz[clean], top_hz)
+        grid = self._grid[frames[~clean], : 0 if clean.all() else math.ceil(top_hz / GRID_HZ) - 1]
+        power = np.zeros((len(frames), max(harmonics.shape[1], grid.shape[1])), np.float32)
+        power[clean, : harmonics.shape[1]], power[~clean, : grid.shape[1]] = harmonics, grid
+
+        number = np.arange(1, power.shape[1] + 1, dtype=np.float32)
+        frequency_hz = spacing_hz.astype(np.float32)[:, None] * number
+        hertz = np.interp(np.arange(0, RATE_HZ // 2, 16), noise.BAND_CENTRES_HZ, self._noise)
+        floor = NOISE_GAIN * hertz.astype(np.float32).take(
+            (frequency_hz / 16).astype(int), mode="clip"
+        )
+        voiced = self.voicing.voiced[frames]
+        gain = np.where(
+            voiced[:, None], number**2, 1
+        )  # a voice falls 6 dB an octave; noise is flat
+        gain /= (gain * power).max(1, keepdims=True, initial=1e-20)
+        level_db, noise_db = (
+            10 * torch.from_numpy(gain * p + 1e-12).log10() for p in (power, floor)
+        )
+        level_db[:, 0] -= FIRST_HARMONIC_DB
+
+        weight = harmonic_weight(level_db, *map(torch.from_numpy, (number, frequency_hz / scale)))
+        kind = np.where(clean, 1, np.where(voiced, CREAK_WEIGHT, WHISPER_WEIGHT))[:, None]
+        share = power / (power + NOISE_VARIANCE * np.minimum(floor, power) + 1e-30)
+        weight *= torch.from_numpy(kind.astype(np.float32) * share)
+        return Spectra(
+            torch.from_numpy(frames),
+            torch.from_numpy(spacing_hz / scale).float(),
+            level_db,
+            weight.sqrt(),
+            noise_db,
+            torch.from_numpy(~clean),
+        )
+
+    def _smoothed_power(self, wanted: np.ndarray) -> np.ndarray:
+        """``(frames, points)`` at the multiples of GRID_HZ; zero where it is not wanted."""
+        reach, rows = len(GRID_TAPER) // 2, np.flatnonzero(wanted)
+        needed = np.flatnonzero(np.convolve(np.pad(wanted, reach), GRID_TAPER))
+        spacing, window = (
+            np.full(len(needed), x) for x in (GRID_HZ / RATE_HZ, GRID_WINDOW_S * RATE_HZ)
+        )
+        centres = (needed - 2 * reach) * HOP
+        short = power_at_multiples(self._samples, centres, spacing, window, HIGHEST_HZ / RATE_HZ)
+        first = np.searchsorted(needed, rows + reach)
+        power = np.zeros((len(wanted), math.ceil(HIGHEST_HZ / GRID_HZ) - 1), np.float32)
+        power[rows] = sum(weight * short[first + n] for n, weight in enumerate(GRID_TAPER))
+        return power
+
+    def _whispered(self) -> np.ndarray:
+        low, high = (round(edge_hz / GRID_HZ) for edge_hz in WHISPER_BAND_HZ)
+        inside, above = self._grid[:, low:high].mean(1), self._grid[:, high:].mean(1)
+        floor = np.interp(GRID_HZ * np.arange(low, high), noise.BAND_CENTRES_HZ, self._noise).mean()
+        likely = inside > np.maximum(WHISPER_OVER_HISS * above, WHISPER_OVER_NOISE * floor)
+        run = np.ones(WHISPER_FRAMES)
+        whole_runs = np.convolve(likely & ~self.voicing.voiced, run) == WHISPER_FRAMES
+        return np.convolve(whole_runs, run, "valid") > 0
+
+
+def ceiling_hz(scale: float) -> float:
+    """The band that a voice needs, if its formants are this many times the reference's."""
+    return min(CEILING_HZ * scale, HIGHEST_HZ)
