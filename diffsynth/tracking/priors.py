@@ -42,6 +42,9 @@ BANDWIDTH_SD = 0.8
 """Bandwidths are log-normal. The medians exceed the synthesizer's defaults, which are for a closed
 glottis: three periods of a real voice include the open phase's losses, and the formants' movement."""
 
+BELOW_F0_SD = 0.1
+"""Of log F1 below log F0. Speakers and singers open the mouth to keep F1 from falling below F0."""
+
 SOURCE_SD = 1.5
 """Of the source curves' coefficients: a real harmonic's usual residual in dB."""
 
@@ -101,3 +104,8 @@ def shape_cost(departure: Tensor, size_sd: Tensor | float) -> Tensor:
     together = (departure * weights).sum(-1)
     square = (departure.square() * weights).sum(-1) - together**2 / (size_sd**-2 + weights.sum())
     return (SHAPE_DEGREES + FORMANTS) / 2 * torch.log1p(square / SHAPE_DEGREES)
+
+
+def low_f1_cost(log_f1: Tensor, f0_hz: Tensor) -> Tensor:
+    """A half-Cauchy density. The harmonics alone cannot tell on which side of the first F1 lies."""
+    return torch.log1p(((log_khz(f0_hz) - log_f1).clamp(min=0) / BELOW_F0_SD).square())

@@ -141,6 +141,7 @@ def fit_candidates(
 def scored(frames, parameters, mean, nasal, data_cost, prior) -> Candidates:
     cost = data_cost + priors.frame_cost(parameters - mean, frames.size_sd, prior)
     cost = cost + priors.PAIR_COST * nasal + label_cost(parameters[..., FREQUENCIES], frames.limits)
+    cost = cost + priors.low_f1_cost(parameters[..., FREQUENCIES.start], frames.spectra.f0_hz)
     return Candidates(parameters, mean, nasal, cost)
 
 
