@@ -33,6 +33,9 @@ PASSED_HZ = (2000, 3400)
 CUT_OFF_DB = 30.0
 BAND_STEP_HZ = 125
 """Even a telephone passes this band. The spectrum ends where it stays this far below it."""
+TELEPHONE_HZ = 4000
+WIDE_CUT_OFF_DB = 40.0
+"""A band that goes further is no telephone's, and a dark voice falls 30 dB by itself."""
 BAND_BLOCKS = 512
 """The long-term spectrum is the mean of at most about this many."""
 
@@ -140,6 +143,9 @@ def band_top_hz(samples: np.ndarray, ceiling_hz: float = CEILING_HZ) -> float:
     power = (np.abs(np.fft.rfft(blocks * np.blackman(size - 1), size)) ** 2).sum(0)
     frequency_hz = np.arange(len(power)) * BAND_STEP_HZ
     reference = power[(frequency_hz >= PASSED_HZ[0]) & (frequency_hz <= PASSED_HZ[1])].max()
-    heard = (power >= reference * 10 ** (-CUT_OFF_DB / 10)) & (frequency_hz < ceiling_hz + 1000)
-    top_hz = frequency_hz[heard][-1] - 2 * BAND_STEP_HZ  # the window smears the edge this far
+    for fall_db in (CUT_OFF_DB, WIDE_CUT_OFF_DB):
+        heard = (power >= reference * 10 ** (-fall_db / 10)) & (frequency_hz < ceiling_hz + 1000)
+        top_hz = frequency_hz[heard][-1] - 2 * BAND_STEP_HZ  # the window smears the edge this far
+        if top_hz <= TELEPHONE_HZ:
+            break
     return float(min(max(top_hz, PASSED_HZ[1]), ceiling_hz))

@@ -20,7 +20,7 @@ BAND_BINS = 16
 VALLEY_RANK = 5
 """In each band of 250 Hz, the bin of this rank from the weakest stands for the noise."""
 QUIET_QUANTILE = 0.2
-BIAS = 4.4
+BIAS = 4.8
 """White noise's power over what those two quantiles make of it."""
 
 BAND_CENTRES_HZ = (np.arange(WINDOW // 2 // BAND_BINS) + 0.5) * BAND_BINS * RATE_HZ / WINDOW

@@ -108,4 +108,4 @@ def shape_cost(departure: Tensor, size_sd: Tensor | float) -> Tensor:
 
 def low_f1_cost(log_f1: Tensor, f0_hz: Tensor) -> Tensor:
     """A half-Cauchy density. The harmonics alone cannot tell on which side of the first F1 lies."""
-    return torch.log1p(((log_khz(f0_hz) - log_f1).clamp(min=0) / BELOW_F0_SD).square())
+    return 3 * torch.log1p(((log_khz(f0_hz) - log_f1).clamp(min=0) / BELOW_F0_SD).square())
