@@ -9,17 +9,16 @@ from torch.nn.functional import pad
 from diffsynth.losses.robust import pseudo_huber
 from diffsynth.models.base import FORMANTS
 from diffsynth.optimise import Optimiser, minimise
-from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking import priors, starts
 from diffsynth.tracking.frame_model import (
     EVERYTHING,
-    FREQUENCIES,
     POLES,
     SOURCE,
     by_kind,
     gauss_newton,
 )
 from diffsynth.tracking.paths import INDEPENDENT_FRAMES, step_scales
+from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.starts import Candidates, Frames
 
 STEPS = (SOURCE, EVERYTHING, EVERYTHING, EVERYTHING)
@@ -78,7 +77,7 @@ def smooth(
     prior: PriorSettings,
     optimiser: Optimiser,
 ) -> tuple[Tensor, Tensor]:
-    """Descend on all frames together. Returns ``(frames, 12)``, and losses ``(steps + 1, pieces)``."""
+    """Descend on all frames together, to ``(frames, 12)`` and losses ``(steps + 1, pieces)``."""
     weight, walk = step_scales(frames.spectra.frame, frames.owner, prior.smoothness)
     move_sd = walk[:, None] * walk.new_tensor(MOVE_SD)
     whitened = each.sd[..., None] * each.factor

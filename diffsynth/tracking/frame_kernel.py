@@ -227,7 +227,7 @@ def _step(scale: Any, limits: Any, first: int, last: int, normal: Any, own: Any)
 
 @_inner
 def _keep_factor(normal: Any, out: Any) -> None:
-    """Copy the factor's last block, whose diagonal is kept inverted, and invert it for variances."""
+    """Copy the factor's last block, whose diagonal is kept inverted, and find the variances."""
     size, n = len(normal) - 1, out.shape[1]
     first = size - n
     for j in range(n):

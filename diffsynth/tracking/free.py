@@ -1,14 +1,13 @@
 """Free formant tracks: smooth, fitted to the harmonics, and needing no labels."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from diffsynth.analysis.harmonics import HOP, band_top_hz
+from diffsynth.analysis.harmonics import band_top_hz
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.dsp.interpolation import between_frames
 from diffsynth.io.segments import Segment
@@ -16,11 +15,11 @@ from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
 from diffsynth.models.base import FORMANTS
 from diffsynth.optimise import Adam, Optimiser
 from diffsynth.phones import Phone
-from diffsynth.tracking.settings import FreeSettings, PriorSettings
 from diffsynth.tracking import descent, priors, starts, uncertainty
 from diffsynth.tracking.frame_model import FREQUENCIES, POLES
 from diffsynth.tracking.labels import label_limits
 from diffsynth.tracking.result import REPORTED, FormantFit
+from diffsynth.tracking.settings import FreeSettings, PriorSettings
 from diffsynth.tracking.speaker import Speaker, estimate_speakers
 from diffsynth.tracking.spectra import Analyser, Spectra
 
@@ -73,7 +72,8 @@ def fit_formants(
         >>> from diffsynth import Controls, Klatt
         >>> from diffsynth.analysis.voicing import find_voicing
         >>> vowel = torch.tensor([700.0, 1200, 2500, 3500, 4500, 5500])
-        >>> samples = Klatt()(Controls(torch.full((1, 60), 120.0), vowel, vowel / 20 + 50))[0].numpy()
+        >>> controls = Controls(torch.full((1, 60), 120.0), vowel, vowel / 20 + 50)
+        >>> samples = Klatt()(controls)[0].numpy()
         >>> (fit,) = fit_formants([(samples, find_voicing(samples, 16000))])
         >>> fit.formants_hz[30, :3].round(decimals=-2)
         tensor([ 700., 1200., 2500.])
@@ -159,7 +159,7 @@ def _fit_pieces(
 
 
 def _every_few(sizes: Sequence[int]) -> tuple[Tensor, Tensor]:
-    """The frames to search, and which of those come before and after each frame, ``(2, frames)``."""
+    """The frames to search, and which of those lie either side of each frame, ``(2, frames)``."""
     searched, neighbours, frames, count = [], [], 0, 0
     for size in sizes:
         own = np.arange((size - 1) % starts.STRIDE // 2, size, starts.STRIDE)

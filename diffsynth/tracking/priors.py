@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from diffsynth.models.base import FORMANTS
+from diffsynth.tracking.frame_model import FREQUENCIES, by_kind
 from diffsynth.tracking.settings import PriorSettings
-from diffsynth.tracking.frame_model import BANDWIDTHS, FREQUENCIES, PAIR, SOURCE, by_kind
 
 SHAPES_HZ = {
     "i": (290, 2280, 3000, 3650),
@@ -40,12 +40,12 @@ SHAPE_DEGREES = 6.0
 MEDIAN_BANDWIDTHS_HZ = (100, 120, 170, 250, 300, 400)
 BANDWIDTH_SD = 0.8
 """Bandwidths are log-normal. The medians exceed the synthesizer's defaults, which are for a closed
-glottis: three periods of a real voice include the open phase's losses, and the formants' movement."""
+glottis: three periods of a real voice include the open phase's losses, and some movement."""
 
 BELOW_F0_SD = 0.1
 """Of log F1 below log F0. Speakers and singers open the mouth to keep F1 from falling below F0."""
 
-SOURCE_SD = 1.5
+SOURCE_SD = (1.5, 1.5, 3.0, 3.0, 1.5, 1.5, 1.5, 1.5, 1.5)
 """Of the source curves' coefficients: a real harmonic's usual residual in dB."""
 
 NASAL_POLES_HZ = (280, 950)
@@ -70,11 +70,12 @@ def log_khz(frequency_hz: object) -> Tensor:
 
 
 def precision(prior: PriorSettings, nasal: Tensor, shape_weight: float = 1.0) -> Tensor:
-    """The normal prior that stands in for `frame_cost` during a step, ``(*nasal.shape, parameters)``."""
+    """The normal prior that stands in for `frame_cost` in a step, for each of ``nasal``."""
     formants = shape_weight * prior.tract * torch.tensor(SHAPE_SD) ** -2
     pairs = (FIXED, torch.tensor(PAIR_SD) ** -2)
     both = [
-        by_kind(pair, SOURCE_SD**-2, formants, prior.bandwidth / BANDWIDTH_SD**2) for pair in pairs
+        by_kind(pair, torch.tensor(SOURCE_SD) ** -2, formants, prior.bandwidth / BANDWIDTH_SD**2)
+        for pair in pairs
     ]
     return torch.stack(both).to(nasal.device)[nasal.long()]
 
@@ -88,7 +89,10 @@ def frame_cost(departure: Tensor, size_sd: Tensor, prior: PriorSettings) -> Tens
 def nuisance_cost(departure: Tensor, prior: PriorSettings) -> Tensor:
     """The part of `frame_cost` that is not for the formants' frequencies."""
     weights = by_kind(
-        torch.tensor(PAIR_SD) ** -2, SOURCE_SD**-2, 0, prior.bandwidth / BANDWIDTH_SD**2
+        torch.tensor(PAIR_SD) ** -2,
+        torch.tensor(SOURCE_SD) ** -2,
+        0,
+        prior.bandwidth / BANDWIDTH_SD**2,
     )
     return (departure.square() * weights.to(departure)).sum(-1) / 2
 

@@ -12,10 +12,10 @@ from torch import Tensor
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.io.segments import Segment
 from diffsynth.phones import Phone
-from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking import priors, starts
 from diffsynth.tracking.frame_model import FREQUENCIES, gauss_newton
 from diffsynth.tracking.labels import label_cost, label_limits
+from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.spectra import Analyser, Spectra, ceiling_hz
 
 Item = TypeVar("Item")
@@ -88,7 +88,7 @@ def estimate_speakers(groups, phones, device) -> list[Speaker]:
     for heard in groups:
         usable = [own.frames[own.voicing.voiced[own.frames]] for own, _ in heard]
         f0_hz = np.concatenate(
-            [[], *(own.voicing.f0_hz[at] for (own, _), at in zip(heard, usable))]
+            [[], *(own.voicing.f0_hz[at] for (own, _), at in zip(heard, usable, strict=True))]
         )
         mean, sd = (0.08, 0.12)
         if len(f0_hz):

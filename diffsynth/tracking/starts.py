@@ -1,4 +1,4 @@
-"""The search for the right local minimum. On real voices the large errors all come from a wrong one.
+"""The search for the right local minimum. On real voices the large errors come from a wrong one.
 
 Frames are fitted from each shape of the vocal tract. The best few solutions are fitted again, with
 and without a nasal pair, and the path through them that is cheapest over the recording wins.
@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking import priors
 from diffsynth.tracking.frame_model import (
     BANDWIDTHS,
@@ -22,6 +21,7 @@ from diffsynth.tracking.frame_model import (
 )
 from diffsynth.tracking.labels import label_cost
 from diffsynth.tracking.paths import INDEPENDENT_FRAMES, path_excess, step_scales
+from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.spectra import Spectra
 
 STRIDE = 4

@@ -12,8 +12,8 @@ from diffsynth.analysis.voicing import find_voicing
 from diffsynth.optimise import Adam
 from diffsynth.tracking import free
 from diffsynth.tracking.free import fit_formants
-from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.paths import min_marginals
+from diffsynth.tracking.settings import PriorSettings
 from scripts.benchmarks.klattgrid import render
 
 UPPER_HZ = [3500, 4500, 5500]
