@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from diffsynth.commands.export import export
     from diffsynth.commands.fit import fit
     from diffsynth.commands.fit_durations import fit_durations
+    from diffsynth.commands.listening_results import listening_results
+    from diffsynth.commands.listening_test import listening_test
     from diffsynth.commands.say import say
     from diffsynth.commands.stretch import stretch
     from diffsynth.commands.synth import synth
@@ -34,6 +36,8 @@ __all__ = [
     "export",
     "fit",
     "fit_durations",
+    "listening_results",
+    "listening_test",
     "say",
     "stretch",
     "synth",

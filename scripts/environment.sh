@@ -15,3 +15,16 @@ install() {
     fi
     PATH=$venv/bin:$PATH
 }
+
+# The pages are tested in Chromium: the system's, else Debian's (as root), else Playwright's own.
+install_browser() {
+    for name in "${DIFFSYNTH_BROWSER:-chromium}" chromium-browser google-chrome; do
+        command -v "$name" >/dev/null && return
+    done
+    if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+        { apt-get update -qq && apt-get install -qq --no-install-recommends chromium; } >/dev/null &&
+            return
+    fi
+    playwright install --only-shell chromium >&2 ||
+        echo "No browser could be installed, so the tests of the pages will be skipped." >&2
+}

@@ -25,3 +25,29 @@ def beside_a_take(tmp_path, monkeypatch):
     for name in ("take.wav", "take.TextGrid"):
         shutil.copy(Path(__file__).parent / "released" / "files" / name, tmp_path)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium: the system's, or the one that Playwright installed."""
+    playwright = pytest.importorskip("playwright.sync_api")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = os.environ.get("DIFFSYNTH_BROWSER") or next(filter(None, map(shutil.which, names)), None)
+    with playwright.sync_playwright() as driver:
+        try:
+            launched = driver.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        except playwright.Error:
+            pytest.skip("no browser: install Chromium, or set DIFFSYNTH_BROWSER")
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def tab(browser):
+    """An offline tab with storage of its own. An error in a script fails the test."""
+    context, errors = browser.new_context(offline=True), []
+    page = context.new_page()
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    context.close()
+    assert not errors

@@ -1,7 +1,7 @@
 """Held-out errors, and their pooling into one figure with an interval."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -68,6 +68,12 @@ class Score:
         if self.rms and mean > 0:
             return math.sqrt(mean), pull / (2 * math.sqrt(mean))
         return mean, pull
+
+
+def mean_with_interval(values: Sequence[float]) -> PooledError:
+    """The mean of independent values, with Student's interval."""
+    mean = float(np.mean(values))
+    return _student(mean, (np.array(values) - mean) / len(values))
 
 
 def _student(value: float, pull: np.ndarray) -> PooledError:

@@ -1,0 +1,1 @@
+"""Listening tests: their design, their pages, and the statistics of their results."""
