@@ -25,7 +25,7 @@ from diffsynth.runs.folder import (
     read_config,
     read_outcome,
 )
-from diffsynth.runs.scores import PooledError, Score
+from diffsynth.runs.scores import RELEASED_NAMES, PooledError, Score, formant_summary
 from diffsynth.runs.shards import gather_files, gather_outcomes
 from diffsynth.runs.skips import Skips
 from diffsynth.validation import Text
@@ -43,7 +43,7 @@ class Row:
         settings: Those in which the runs differ.
         status: ``ok`` or ``failed``. ``reason`` says why a run has no ``error``.
         excess: Its error less the best run's, with an interval from the items that they share.
-        others: Its pooled error by each of the other measures that all runs have.
+        others: Its pooled score by each of the other measures that it has.
     """
 
     name: str
@@ -72,6 +72,8 @@ class Comparison:
         for row in self.rows:
             result = row.error or f"{'failed: ' if row.status == 'failed' else ''}{row.reason}"
             lines.append(f"{row.name:{width}}  {result}")
+            if in_hz := formant_summary(row.others):
+                lines.append(f"{'':{width}}  {in_hz}")
         return "\n".join([*lines, f"Wrote {self.out / 'comparison.csv'} and .html"])
 
 
@@ -121,11 +123,15 @@ def compare(
             gather_files(run.folders, out if len(runs) == 1 else out / "gathered" / run.name)
 
     metrics = _common_metrics(runs, metric)
+    if metrics:  # free tracks have no score in Hz, and the models beside them keep theirs
+        metrics = list(dict.fromkeys([*metrics, *(name for run in runs for name in run.scores)]))
     rows = _rows(runs, metrics)
     metric = metrics[0] if metrics else None
     records = [_record(row, metric, metrics[1:]) for row in rows]
     write_table(out / "comparison.csv", list(records[0]), [record.values() for record in records])
-    write_comparison(out / "comparison.html", root.resolve().name, records)
+    repeated = {old for new, old in RELEASED_NAMES.items() if new in metrics}
+    shown = [{k: v for k, v in record.items() if k not in repeated} for record in records]
+    write_comparison(out / "comparison.html", root.resolve().name, shown)
     return Comparison(metric, rows, out, skipped)
 
 
@@ -212,7 +218,8 @@ def _differing_settings(runs: Sequence[_Run]) -> list[str]:
 def _rows(runs: Sequence[_Run], metrics: Sequence[str]) -> tuple[Row, ...]:
     keys = _differing_settings(runs)
     scores = [run.scores.get(metrics[0]) if metrics else None for run in runs]
-    best = min(filter(None, scores), key=lambda score: score.pooled().value, default=None)
+    ranked = sorted(filter(None, scores), key=lambda score: score.pooled().value)
+    best = ranked[-ranked[0].higher_is_better] if ranked else None
     rows = []
     for run, score in zip(runs, scores, strict=True):
         excess = score.excess_over(best) if score and best else None

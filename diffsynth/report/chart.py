@@ -14,7 +14,7 @@ _PIXELS_PER_TICK = {"x": 80, "y": 40}
 
 @dataclass
 class Chart:
-    """A pair of axes, and the marks on them. Sizes are in CSS pixels."""
+    """A pair of axes, and the marks on them. Sizes are in CSS pixels, and a range may fall."""
 
     width: int
     height: int
@@ -35,12 +35,23 @@ class Chart:
 
     def line(self, x: np.ndarray, y: np.ndarray, colour: str, *, faint: bool = False) -> None:
         """A line, broken where ``y`` is NaN or off the chart."""
-        shown = (y >= self.y_range[0]) & (y <= self.y_range[1])
+        shown = (y >= min(self.y_range)) & (y <= max(self.y_range))
         joined = np.r_[False, shown[:-1]]
         points = zip(joined[shown], self._x(x[shown]), self._y(y[shown]), strict=True)
         path = "".join(f"{'L' if join else 'M'}{px:.1f} {py:.1f}" for join, px, py in points)
         if path:
             self.marks.append(render("chart_line", path, colour, faint))
+
+    def dots(self, x: np.ndarray, y: np.ndarray, colour: str, *, faint: bool = False) -> None:
+        """A scatter plot. Points off the chart lie on its edge."""
+        points = zip(self._x(x), self._y(y), strict=True)
+        path = "".join(f"M{px:.0f} {py:.0f}h0" for px, py in points)
+        self.marks.append(render("chart_dots", path, colour, faint))
+
+    def text(self, x: float, y: float, label: str, colour: str) -> None:
+        """A bold label beside a point."""
+        left, top = self._x(np.array(x)).round(), self._y(np.array(y)).round()
+        self.marks.append(render("chart_text", left, top, label, colour))
 
     def bars(self, edges: np.ndarray, heights: np.ndarray, colour: str) -> None:
         """A histogram."""
@@ -57,17 +68,21 @@ class Chart:
     def draw(self, caption: str) -> Markup:
         """The chart as a block of the page."""
         left, top, right, bottom = self.box
-        x = _ticks(*self.x_range, (right - left) / _PIXELS_PER_TICK["x"])
-        y = _ticks(*self.y_range, (bottom - top) / _PIXELS_PER_TICK["y"])
+        x = _ticks(min(self.x_range), max(self.x_range), (right - left) / _PIXELS_PER_TICK["x"])
+        y = _ticks(min(self.y_range), max(self.y_range), (bottom - top) / _PIXELS_PER_TICK["y"])
         x_ticks = [(round(at, 1), f"{v:g}") for at, v in zip(self._x(x), x, strict=True)]
         y_ticks = [(round(at, 1), f"{v:g}") for at, v in zip(self._y(y), y, strict=True)]
         return render("chart", self, x_ticks, y_ticks, caption)
 
     def _x(self, values: np.ndarray) -> np.ndarray:
-        return np.interp(values, self.x_range, self.box[0::2])
+        return _pixels(values, self.x_range, self.box[0::2])
 
     def _y(self, values: np.ndarray) -> np.ndarray:
-        return np.interp(values, self.y_range, self.box[3::-2])
+        return _pixels(values, self.y_range, self.box[3::-2])
+
+
+def _pixels(values: np.ndarray, ends: tuple[float, float], pixels: tuple[int, ...]) -> np.ndarray:
+    return np.interp((values - ends[0]) / (ends[1] - ends[0]), (0, 1), pixels)
 
 
 def _ticks(low: float, high: float, most: float) -> np.ndarray:

@@ -8,6 +8,12 @@ import numpy as np
 
 COVERAGE = 0.95
 
+RELEASED_NAMES = {
+    "harmonic_penalty_db": "harmonic_db",
+    "harmonic_penalty_frames_db": "harmonic_frames_db",
+}
+"""A run records these measures under their first names too, which programs and older runs use."""
+
 
 @dataclass(frozen=True)
 class PooledError:
@@ -38,10 +44,19 @@ class Score:
     weights: Mapping[str, float] = field(default_factory=dict)
     rms: bool = False
 
+    @property
+    def higher_is_better(self) -> bool:
+        """Whether it is a share of variance explained, and so no error."""
+        return self.metric.endswith("_explained")
+
     def pooled(self) -> PooledError:
         """The error over all items, with an interval from the scatter between them."""
         found = _student(*self._linearised())
-        return found if found.low is None else replace(found, low=max(found.low, 0.0))
+        if found.low is None or found.high is None:
+            return found
+        if self.higher_is_better:
+            return replace(found, high=min(found.high, 1.0))
+        return replace(found, low=max(found.low, 0.0))
 
     def excess_over(self, other: "Score") -> PooledError | None:
         """How much larger this error is than another on the same items, if they are the same.
@@ -74,6 +89,22 @@ def mean_with_interval(values: Sequence[float]) -> PooledError:
     """The mean of independent values, with Student's interval."""
     mean = float(np.mean(values))
     return _student(mean, (np.array(values) - mean) / len(values))
+
+
+def formant_summary(values: Mapping[str, float]) -> str:
+    """One line on the held-out error of F1-F3, from pooled scores by metric; empty without any."""
+
+    def three(pattern: str, scale: int = 1) -> str:
+        return "/".join(f"{scale * values[pattern.format(n)]:.0f}" for n in (1, 2, 3))
+
+    try:
+        return (
+            f"F1/F2/F3: {three('f{}_hz')} Hz (phone means {three('f{}_phone_mean_hz')}), "
+            f"explaining {three('f{}_explained', 100)} % of the variance "
+            f"({three('f{}_phone_mean_explained', 100)})"
+        )
+    except KeyError:
+        return ""
 
 
 def _student(value: float, pull: np.ndarray) -> PooledError:
