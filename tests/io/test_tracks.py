@@ -6,7 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from diffsynth.errors import InputError
-from diffsynth.io.tracks import Tracks, read_tracks, write_tracks
+from diffsynth.io.tracks import (
+    Tracks,
+    join_tracks,
+    join_tracks_files,
+    read_tracks,
+    read_tracks_between,
+    write_tracks,
+)
 from diffsynth.klatt.controls import CONTROLS, Controls
 
 
@@ -19,8 +26,9 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
 @given(st.integers(0, 999), st.integers(1, 30), st.integers(1, 12), st.sampled_from([0, 3599.123]))
-def test_any_tracks_read_back_exactly(tmp_path_factory, seed, frames, formants, start_s):
+def test_any_tracks_read_back_exactly(tmp_path_factory, kind, seed, frames, formants, start_s):
     random = np.random.default_rng(seed)
     values = {}
     for name, control in CONTROLS.items():
@@ -29,15 +37,18 @@ def test_any_tracks_read_back_exactly(tmp_path_factory, seed, frames, formants, 
         share = random.uniform(-0.2, 1.2, shape).clip(0, 1)  # the ends of the range too
         values[name] = torch.tensor(control.low + share * (control.high - control.low))
     extra = {"confidence": random.random(frames, np.float32)}
-    tracks = Tracks(Controls(**values), random.random(frames) < 0.7, extra, start_s)
-    path = tmp_path_factory.mktemp("tracks") / "x.csv"
+    tracks = Tracks(
+        Controls(**values), random.random(frames) < 0.7, extra, start_s, "rosenberg", 2**31 - 1
+    )
+    path = tmp_path_factory.mktemp("tracks") / f"x.{kind}"
     write_tracks(path, tracks)
     again = read_tracks(path)
     np.testing.assert_equal(
         (again.columns(), again.voiced, again.extra, again.times_s),
         (tracks.columns(), tracks.voiced, tracks.extra, tracks.times_s),
     )
-    assert list(pd.read_csv(path))[:4] == ["time_s", "f0_hz", "voiced", "f1_hz"]
+    assert (again.source, again.seed) == ("rosenberg", 2**31 - 1)
+    assert list(getattr(pd, f"read_{kind}")(path))[:4] == ["time_s", "f0_hz", "voiced", "f1_hz"]
 
 
 def test_a_few_columns_at_uneven_times_are_enough(read):
@@ -102,3 +113,55 @@ def test_nan_is_never_written(tmp_path):
     with pytest.raises(InputError, match=r"f1_hz is not finite at 0\.005 s"):
         write_tracks(tmp_path / "x.csv", tracks)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wholly_blank_optional_column_is_absent(read):
+    header = "time_s,f0_hz,voiced,f1_hz,f2_hz,b1_hz,tilt_db,seed"
+    tracks = read(header, "0,100,,500,,NA,,", "0.005,100,,500,,NA,,")
+    plain = read("time_s,f0_hz,f1_hz", "0,100,500", "0.005,100,500")
+    np.testing.assert_equal(tracks.columns(), plain.columns())
+    assert (tracks.voiced.all(), tracks.source, tracks.seed) == (True, None, None)
+    with pytest.raises(InputError, match="line 2, column tilt_db: is blank"):
+        read(header, "0,100,,500,,,,", "0.005,100,,500,,,3,")
+    with pytest.raises(InputError, match="column f1_hz: is blank"):
+        read("time_s,f0_hz,f1_hz", "0,100,")
+
+
+def test_a_source_may_be_named_and_a_users_own_column_is_left_alone(read, caplog):
+    assert read("time_s,f0_hz,f1_hz,source", "0,100,500,Rosenberg").source == "rosenberg"
+    assert read("time_s,f0_hz,f1_hz,source", "0,100,500,my notebook").source is None
+    assert "column source is ignored" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_long_file_is_written_and_read_a_stretch_at_a_time(tmp_path, kind, monkeypatch):
+    monkeypatch.setattr("diffsynth.io.tracks._READ_WHOLE_BYTES", 0)
+    formants_hz = torch.linspace(300, 900, 600)[None, :, None]
+    whole = Tracks(Controls(f0_hz=100, formants_hz=formants_hz, bandwidths_hz=80))
+    parts = [whole.between(second, second + 1) for second in range(3)]
+    np.testing.assert_equal(join_tracks(parts).columns(), whole.columns())
+    path, *files = (tmp_path / f"{name}.{kind}" for name in "xabc")
+    for file, part in zip(files, parts, strict=True):
+        write_tracks(file, part)
+    join_tracks_files(path, files)
+    for span_s in [(0, 0.1), (0.9, 1.2), (2.9, 9), (0, 3)]:
+        found, right = read_tracks_between(path, *span_s), whole.between(*span_s)
+        np.testing.assert_equal((found.times_s, found.columns()), (right.times_s, right.columns()))
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"f1_hz": [500, None]}, "row 2, column f1_hz: needs a finite number"),
+        ({"f1_hz": [500, 5]}, "row 2, column f1_hz: 5 is outside"),
+        ({"f1_hz": ["a", "b"]}, "column f1_hz does not hold numbers"),
+        ({}, "has no column named f1_hz"),
+    ],
+)
+def test_a_fault_in_parquet_is_named(tmp_path, columns, cause):
+    pd.DataFrame({"time_s": [0, 1], "f0_hz": 100, **columns}).to_parquet(tmp_path / "x.parquet")
+    with pytest.raises(InputError, match=cause):
+        read_tracks(tmp_path / "x.parquet")
+    (tmp_path / "x.parquet").write_text("time_s,f0_hz,f1_hz")
+    with pytest.raises(InputError, match="cannot be read as Parquet"):
+        read_tracks(tmp_path / "x.parquet")
