@@ -1,4 +1,4 @@
-# Speak phones with a built-in voice or a fitted model; with no text, list the voices.
+# Speak words or phones with a built-in voice or a fitted model; with no text, list the voices.
 # diffsynth say --help describes each setting.
 defaults:
   - _self_
@@ -9,6 +9,7 @@ _target_: diffsynth.say
 out: runs/say
 voice: english
 speaker: null
+dictionary: null
 rate: 1.0
 pitch_hz: null
 timing: null

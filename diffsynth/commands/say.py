@@ -1,8 +1,8 @@
-"""Speak phones with a built-in voice or a fitted model."""
+"""Speak words or phones with a built-in voice or a fitted model."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -28,6 +28,7 @@ from diffsynth.klatt.synthesizer import klatt_for
 from diffsynth.phones import normalise
 from diffsynth.runs.skips import Skips
 from diffsynth.validation import Text
+from diffsynth.voices.dictionary import read_dictionary
 from diffsynth.voices.speaking import speak
 from diffsynth.voices.voice import BUILT_IN, Voice, load_voice
 
@@ -37,12 +38,13 @@ LONGEST_NAME = 60  # characters: at three bytes each, still within what file sys
 
 @dataclass(frozen=True, eq=False)
 class Spoken:
-    """One text as sound, at ``sample_rate``, with its tracks and the times of its phones."""
+    """One text as sound at ``sample_rate``, with its tracks and its phones' and words' times."""
 
     audio: np.ndarray
     sample_rate: int
     tracks: Tracks
     segments: tuple[Segment, ...]
+    words: tuple[Segment, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ def say(
     out: Path | None = None,
     voice: Text = "english",
     speaker: Text | None = None,
+    dictionary: Path | None = None,
     rate: Annotated[float, Field(ge=0.1, le=10)] = 1.0,
     pitch_hz: Annotated[float, Field(ge=30, le=1000)] | None = None,
     timing: Text | None = None,
@@ -77,15 +80,16 @@ def say(
     source: Literal["auto", Source] = "auto",
     sample_rate: SampleRate = 16000,
 ) -> SayResult:
-    """Speak phones with a built-in voice or a fitted model; with no text, list the voices.
+    """Speak words or phones with a built-in voice or a fitted model; with no text, list the voices.
 
-    As a command: ``diffsynth say "a b a" voice=run/model.json rate=2 out=spoken``.
+    As a command: ``diffsynth say "Hello, world." "B AA" rate=1.2 out=spoken``.
 
     Args:
         *texts: Each becomes a sound, with its tracks and a TextGrid.
         out: Folder to write to.
         voice: A built-in voice, a model.json or a rule file.
         speaker: Whose model to use, if the file holds several.
+        dictionary: A pronouncing dictionary, in the format of CMU or the Montreal Forced Aligner.
         rate: Speaking rate; 2 is twice as fast.
         pitch_hz: Median F0; by default the voice's.
         timing: typical, articulators, or a model.json from fit-durations; by default the voice's.
@@ -96,8 +100,9 @@ def say(
         sample_rate: Of the sound, in Hz.
 
     Example:
-        >>> list(say("b aa", "d aa").spoken)
-        ['b_aa', 'd_aa']
+        >>> spoken = say("b aa", "Hello.").spoken
+        >>> list(spoken), [segment.label for segment in spoken["Hello"].segments]
+        (['b_aa', 'Hello'], ['sil', 'HH', 'EH', 'L', 'OW', 'sil'])
     """
     chosen = load_voice(voice, speaker=speaker)
     if not texts:
@@ -106,20 +111,24 @@ def say(
     place, style = find_device(device), chosen.settings
     pulse = style.source if source == "auto" else source
     klatt = klatt_for(place, engine, sample_rate, source=pulse, update=style.update, seed=seed)
+    lexicon = read_dictionary(dictionary) if dictionary else None
     names = _names(list(map(str, texts)))
     if out is not None:
         outputs = [out / (name + suffix) for name in names for suffix in SUFFIXES]
-        protect_inputs([chosen.path], outputs)
+        protect_inputs([chosen.path, *([lexicon.path] if lexicon else [])], outputs)
 
     def work(name: str) -> tuple[str, Spoken]:
         try:
-            speech = speak(names[name], chosen, rate=rate, pitch_hz=pitch_hz, timing=timing)
+            speech = speak(
+                names[name], chosen, rate=rate, pitch_hz=pitch_hz, timing=timing, dictionary=lexicon
+            )
         except InputError as error:  # a bad timing model spoils every text alike
             raise DiffsynthError(str(error)) from None
         except DiffsynthError as error:
             raise InputError(f"{names[name]!r:.{LONGEST_NAME}}", str(error)) from None
         audio = klatt(speech.tracks.controls.to(place))[0].cpu().numpy()
-        spoken = Spoken(audio, sample_rate, speech.tracks, speech.segments)
+        tracks = replace(speech.tracks, source=pulse, seed=seed)
+        spoken = Spoken(audio, sample_rate, tracks, speech.segments, speech.words)
         if out is not None:
             write_spoken(out, name, spoken)
         return name, spoken
@@ -142,7 +151,8 @@ def write_spoken(out: Path, name: str, spoken: Spoken) -> None:
     audio, tracks, labels = (out / (name + suffix) for suffix in SUFFIXES)
     write_audio(audio, spoken.audio, spoken.sample_rate)
     write_tracks(tracks, spoken.tracks)
-    write_textgrid(labels, TextGrid(0, spoken.tracks.duration_s, [Tier("phones", spoken.segments)]))
+    tiers = [Tier("phones", spoken.segments)] + [Tier("words", spoken.words)] * bool(spoken.words)
+    write_textgrid(labels, TextGrid(0, spoken.tracks.duration_s, tiers))
 
 
 def _describe(voice: Voice) -> str:

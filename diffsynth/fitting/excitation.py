@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
-from diffsynth.fitting.habits import ORIGIN, learn_habits, measure_releases
-from diffsynth.klatt.controls import CONTROLS
+from diffsynth.fitting.prosody import ORIGIN, fit_prosody, phone_medians, set_free
+from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
 from diffsynth.klatt.response import KNEE_HZ, band_centres_hz, expected_power, measured_power
 from diffsynth.models.base import TrajectoryModel, named_tables
 from diffsynth.models.excitation import Excitation
@@ -38,6 +38,9 @@ SILENCE_WEIGHT, VOWEL_WEIGHT, CONSONANT_WEIGHT, RELEASE_WEIGHT = 0.05, 0.3, 1.0,
 # These two are off until they are fitted, and what is off has no gradient.
 STARTING_BACKGROUND_DB = 10.0
 STARTING_TOP_GAP_HZ = 1000.0
+BURST_BAND_HZ = 1000.0  # a burst shows above this, and a voice bar does not
+BURST_RANGE = 1e-7  # of the loudest band's power: a rise from below this is no burst
+SHORTEST_RELEASE_S = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,10 @@ def fit_excitation(
     """
     excitation, device = model.excitation, model.is_vowel.device
     measured = [_measure(model, *pair) for pair in zip(utterances, recordings, strict=True)]
-    learn_habits(model, utterances, [release_s for _, release_s in measured])
+    fit_prosody(excitation.prosody, utterances)
+    phones = np.concatenate([utterance.phones[0].cpu() for utterance in utterances])
+    release_ms = 1000 * np.concatenate([release_s.cpu() for _, release_s in measured])
+    set_free(excitation.release, phone_medians(release_ms, phones, len(model.phones)))
     frames = _Frames.join([own for own, _ in measured])
     lengths = torch.tensor([len(own.power) for own, _ in measured], device=device)
     recording = torch.repeat_interleave(lengths)
@@ -167,6 +173,25 @@ def _measure(
         power,
     )
     return frames, release_s
+
+
+def measure_releases(model: TrajectoryModel, utterance: Utterance, power: Tensor) -> Tensor:
+    """The time from each stop's burst to its end, ``(slots,)``; zero for other phones.
+
+    The burst is the stop's sharpest rise in level.
+
+    Args:
+        power: The recording's, ``(frames, bands)``.
+    """
+    upper = power[:, band_centres_hz() > BURST_BAND_HZ]
+    level = (upper + BURST_RANGE * power.max() + 1e-20).log().mean(-1)
+    rise = level - torch.cat([level[:1], level[:1], level])[:-2]
+    slot, end_s = utterance.frames.slot[0], utterance.boundaries_s[0, 1:]
+    sharpest = torch.full_like(end_s, -torch.inf).scatter_reduce(0, slot, rise, "amax")
+    frame = torch.arange(len(rise), device=rise.device) * (rise == sharpest[slot])
+    burst_s = torch.zeros_like(end_s).scatter_reduce(0, slot, frame / FRAME_RATE_HZ, "amax")
+    release_s = (end_s - burst_s).clamp(min=SHORTEST_RELEASE_S)
+    return release_s * model.excitation.has_release[utterance.phones[0]]
 
 
 def _switch_on(excitation: Excitation, heard: Tensor) -> None:

@@ -19,6 +19,7 @@ class VoiceSettings:
         update: When the controls change.
         mora_ms: The mora interval; if given, the articulators time this voice.
         aliases: Further spellings of its phones.
+        allophones: The language whose rules choose among its allophones, such as ``T-coda``.
     """
 
     summary: str = ""
@@ -26,3 +27,4 @@ class VoiceSettings:
     update: Literal["frame", "period"] = "frame"
     mora_ms: Annotated[float, Field(ge=10, le=2000)] | None = None
     aliases: ByLabel = field(default_factory=dict)
+    allophones: Literal["english"] | None = None

@@ -28,7 +28,7 @@ from diffsynth.models.base import (
 from diffsynth.models.build import build_model
 from diffsynth.models.coupling import Coupling
 from diffsynth.models.parameters import ParameterTable, by_phone
-from diffsynth.models.prosody import Prosody
+from diffsynth.models.prosody import Prosody, Stress
 from diffsynth.models.utterance import MIDDLE, MOVING_FORMANTS, SILENT, Utterance
 from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.phones import SILENCE, Phone
@@ -126,11 +126,14 @@ class RuleModel(TrajectoryModel):
         layout = frequency_table(by_phone(self.phones, self.describes))
         return {"target": (layout, self.steady_formants())}
 
-    def pronounce(self, phones: Sequence[Phone]) -> list[Phone]:
-        """The phones that are left once the rules have added, dropped and replaced some."""
+    def pronounce(self, phones: Sequence[Phone]) -> list[tuple[int | None, Phone]]:
+        """The phones that are left once the rules have added, dropped and replaced some.
+
+        Each comes after its place among those given, or after None if it is new.
+        """
         by_name = dict(zip(self.names[::-1], self.phones[::-1], strict=True))
         nodes, _ = self._run_alone(phones, [NOMINAL_MS] * len(phones), keep_phones=False)
-        said = [by_name[node.name] if node.slot is None else phones[node.slot] for node in nodes]
+        said = [(n.slot, by_name[n.name] if n.slot is None else phones[n.slot]) for n in nodes]
         if len(said) > limits.MAX_UTTERANCE_PHONES + 2:
             cause = f"the rules make {len(said)} phones; the limit is {limits.MAX_UTTERANCE_PHONES}"
             raise InputError(self.file, cause)
@@ -204,8 +207,8 @@ class _RuleProsody(Prosody):
         super().__init__(phones)
         self._adjust = adjust
 
-    def durations_s(self, phones: Sequence[Phone]) -> list[float]:
-        return self._adjust(phones, super().durations_s(phones))
+    def durations_s(self, phones: Sequence[Phone], stress: Stress | None = None) -> list[float]:
+        return self._adjust(phones, super().durations_s(phones, stress))
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def set_sounds(
         names: The file's name for each of the model's phones.
     """
     for name, place in program.cues[PHONEME].items():
-        if name in tables:
+        if name in tables and _has_axis(tables[name], "phone"):
             raise RuleError(place, f"{name} is built in, and the same in every context")
     for fact, setting in program.sounds:
         table = _table(program, tables, fact, setting)

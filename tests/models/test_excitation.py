@@ -9,7 +9,7 @@ from diffsynth import Klatt
 from diffsynth.klatt.controls import CONTROLS
 from diffsynth.models.base import BANDWIDTHS_HZ, NEUTRAL_HZ, named_tables
 from diffsynth.models.excitation import Excitation
-from diffsynth.models.prosody import Prosody, final_vowels
+from diffsynth.models.prosody import Prosody, duration_contexts
 from diffsynth.models.utterance import Utterance
 from diffsynth.phones import SILENCE, from_ipa
 
@@ -96,8 +96,8 @@ def test_the_formants_are_the_models_until_a_top_gap_is_given():
 def test_every_control_stays_in_range_at_any_rate(scale):
     for phone in PHONES:
         controls = between_vowels(phone.symbol, edges_s=np.multiply(EDGES_S, scale))
-        for name, row in CONTROLS.items():
-            track = getattr(controls, name)
+        for name, track in controls.as_dict().items():
+            row = CONTROLS[name]
             assert row.low <= track.min() and track.max() <= row.high, (phone.symbol, name)
 
 
@@ -122,7 +122,7 @@ def test_gradients_in_every_table_the_boundaries_and_the_formants():
         found = torch.func.functional_call(
             excitation, dict(zip(names, changes, strict=True)), arguments
         )
-        return torch.cat([getattr(found, name).flatten() for name in CONTROLS])
+        return torch.cat([track.flatten() for track in found.as_dict().values()])
 
     # Away from zero, since some values start at the end of their range.
     changes = [torch.full_like(excitation.get_parameter(name), 0.1) for name in names]
@@ -134,6 +134,7 @@ def test_gradients_in_every_table_the_boundaries_and_the_formants():
 def test_only_the_last_vowel_of_each_phrase_is_lengthened():
     a, b = PHONES[1:3]
     phones = [a, b, a, b, SILENCE, b, a]
-    assert final_vowels(phones) == [False, False, True, False, False, False, True]
+    final = duration_contexts(phones, [None] * 7)["final_lengthening"]
+    assert final.tolist() == [False, False, True, False, False, False, True]
     durations_s = Prosody(PHONES).durations_s(phones)
     assert durations_s[2] == durations_s[6] == pytest.approx(1.5 * durations_s[0])

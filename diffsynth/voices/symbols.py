@@ -1,0 +1,94 @@
+"""The ways in which a voice's phones can be written."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from diffsynth.errors import DiffsynthError, unknown_name
+from diffsynth.phones import SILENCE, Phone, detect_alphabet, from_ipa, is_silence, read_phone
+
+TYPO_LIKENESS = 0.8  # a label this like a symbol is misspelt, and not a word that lacks its spaces
+LONGEST_SYMBOL = 4  # characters, marks included
+LONGEST_WORD = 30  # phones
+
+
+class Symbols:
+    """Finds a voice's phones by their symbols, their aliases or their IPA.
+
+    Args:
+        aliases: Further spellings, each with the symbol that it stands for.
+    """
+
+    def __init__(self, phones: Sequence[Phone], aliases: Mapping[str, str]) -> None:
+        own = {phone.symbol: phone for phone in phones}
+        self.by_symbol = {alias: own[symbol] for alias, symbol in aliases.items()} | own
+        self._by_ipa = {phone.ipa: phone for phone in reversed(phones)}
+        self._own = own
+
+    @cached_property
+    def is_arpabet(self) -> bool:
+        """Whether the voice's own symbols are ARPAbet."""
+        return detect_alphabet(self._own) == "arpabet"
+
+    def match(self, label: str) -> Phone | None:
+        """The voice's own symbols come first, so that its ``y`` stays what it is. Then IPA."""
+        spellings = [label, label.lstrip("ˈˌ")]
+        if self.is_arpabet:
+            bare = label.rstrip("012")
+            spellings += [label.upper(), label.lower(), bare.upper(), bare.lower()]
+            if label.upper() == "AH0":
+                spellings[4:4] = ["ax"] * (label.isupper() and "AH" not in self.by_symbol)
+            # A voice that was fitted to stress marks may have heard a vowel with another only.
+            spellings += [case + n for n in "120" for case in (bare.upper(), bare.lower())]
+        for spelling in spellings:
+            if spelling in self.by_symbol:
+                return self.by_symbol[spelling]
+        if is_silence(label):
+            return SILENCE
+        return self._sounding(typed.ipa) if (typed := from_ipa(label)) else None
+
+    def translate(self, label: str, alphabet: str) -> Phone | None:
+        """The phone for a label of a dictionary, whose alphabet need not be the voice's.
+
+        Diacritics that the voice does not tell apart are passed over.
+        """
+        theirs = read_phone(label, alphabet)
+        if theirs is None or (alphabet == "arpabet" and self.is_arpabet):
+            return self.match(label)
+        if alphabet == "arpabet" and label.upper() == "AH0" and (schwa := self._sounding("ə")):
+            return schwa
+        letters = "".join(
+            c for c in unicodedata.normalize("NFD", theirs.ipa) if unicodedata.category(c) == "Ll"
+        )
+        own = self._own.get(label) if not self.is_arpabet else None
+        return own or self._sounding(theirs.ipa) or self._sounding(letters)
+
+    def unknown(self, label: str) -> DiffsynthError:
+        """The error for a label that is no phone, with what may have been meant."""
+        spelling = label.upper() if self.is_arpabet else label
+        if not difflib.get_close_matches(spelling, self.by_symbol, cutoff=TYPO_LIKENESS) and (
+            parts := self.split(label)
+        ):
+            return DiffsynthError(f"unknown phone {label!r}; did you mean {' '.join(parts)!r}?")
+        return unknown_name("phone", spelling, self.by_symbol)
+
+    def split(self, word: str) -> list[str]:
+        """The phones of a word typed without spaces, longest first; empty if it is no such word."""
+        word = re.sub("[ˈˌ]", "", word)
+        parts: list[str] = []
+        while word:
+            starts = (word[:length] for length in range(LONGEST_SYMBOL, 0, -1))
+            part = next((start for start in starts if self.match(start)), None)
+            if part is None or len(parts) == LONGEST_WORD:
+                return []
+            parts.append(part)
+            word = word.removeprefix(part)
+        return parts
+
+    def _sounding(self, ipa: str) -> Phone | None:
+        for spelling in (ipa, ipa.rstrip("ː"), ipa + "ʰ") if ipa else ():
+            if phone := self._by_ipa.get(spelling) or self.by_symbol.get(spelling):
+                return phone
+        return None
