@@ -14,6 +14,8 @@ FRAME_RATE_HZ = 200
 
 HOP = BAND_RATE_HZ // FRAME_RATE_HZ
 
+BLOCK_RATE_HZ = 50
+
 HARMONICS_BELOW_HZ = 1200.0
 """Higher up, breath and jitter blur the harmonics of many voices."""
 
@@ -71,12 +73,27 @@ def hiss_level(samples: np.ndarray, sample_rate: int) -> np.ndarray:
     return frame_levels(hiss, frames * sample_rate // FRAME_RATE_HZ, sample_rate // 50)
 
 
-def loud_level(samples: np.ndarray, sample_rate: int) -> float:
-    """The level in dB that the loudest 1 % of a recording passes, in blocks of 20 ms."""
-    block = min(sample_rate // 50, len(samples))
-    blocks = samples[: len(samples) // block * block].reshape(-1, block)
-    power = [blocks[i : i + 1000].var(axis=1) for i in range(0, len(blocks), 1000)]  # flat memory
-    return float(_decibels(np.percentile(np.concatenate(power), 99)))
+def block_levels(samples: np.ndarray, sample_rate: int) -> np.ndarray:
+    """The level in dB of every 20 ms, without its offset, ``(blocks,)``."""
+    edges = np.arange(len(samples) * BLOCK_RATE_HZ // sample_rate + 1) * sample_rate // BLOCK_RATE_HZ
+    return _decibels(_variances(samples, edges if len(edges) > 1 else np.array([0, len(samples)])))
+
+
+def loud_level(levels_db: np.ndarray) -> float:
+    """The level that the loudest 1 % of some `block_levels` pass."""
+    return float(np.percentile(levels_db, 99))
+
+
+@kernel(nogil=True, fastmath=True)
+def _variances(samples: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    variances = np.empty(len(edges) - 1)
+    for index in range(len(variances)):
+        block, total, squares = samples[edges[index] : edges[index + 1]], 0.0, 0.0
+        for n in range(len(block)):
+            difference = block[n] - block[0]
+            total, squares = total + difference, squares + difference * difference
+        variances[index] = squares / len(block) - (total / len(block)) ** 2
+    return variances
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

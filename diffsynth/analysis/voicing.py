@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from diffsynth.analysis.band import (
     BAND_RATE_HZ,
     FRAME_RATE_HZ,
     HOP,
+    block_levels,
     frame_levels,
     hiss_level,
     loud_level,
@@ -108,6 +109,19 @@ class Voicing:
         """The voiced frames that have clean harmonics, ``(frames,)``."""
         return self.voiced & ~self.creaky
 
+    def only(self, frames: np.ndarray) -> "Voicing":
+        """With silence wherever a mask, ``(frames,)``, is false."""
+        kept = frames[np.rint(self.epochs_s * FRAME_RATE_HZ).astype(int).clip(max=len(frames) - 1)]
+        return replace(
+            self,
+            epochs_s=self.epochs_s[kept],
+            epoch_f0_hz=self.epoch_f0_hz[kept],
+            strength=self.strength[kept],
+            voiced=self.voiced & frames,
+            silent=self.silent | ~frames,
+            creaky=self.creaky & frames,
+        )
+
     @property
     def regions(self) -> list[Segment]:
         """Segments named as in REGIONS, which cover the recording."""
@@ -179,7 +193,7 @@ def find_voicing(
     search = F0Range.of(f0_min_hz, f0_max_hz)
     frames = math.ceil(len(samples) * FRAME_RATE_HZ / sample_rate)
     if loud_db is None:
-        loud_db = loud_level(samples, sample_rate)
+        loud_db = loud_level(block_levels(samples, sample_rate))
     epoch_tables, frame_tables = [], []
     for start_s in range(0, math.ceil(frames / FRAME_RATE_HZ), PIECE_S):
         first_s, stop_s = max(start_s - MARGIN_S, 0), start_s + PIECE_S

@@ -1,0 +1,51 @@
+"""Independent parts of a fit, side by side on the processor's cores.
+
+They run in threads, which share one copy of PyTorch. Nearly all the work is in kernels that free
+the interpreter, and a part to each core scales better than all the cores on each small tensor.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import TypeVar
+
+import torch
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MOST_WORKERS = 4
+"""Each holds a minute of sound, and more would only queue for the interpreter."""
+
+_worker = threading.local()
+
+
+def worker_count() -> int:
+    """How many parts run at once. ``OMP_NUM_THREADS`` and ``torch.set_num_threads`` limit it."""
+    return min(torch.get_num_threads(), MOST_WORKERS)
+
+
+def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The result for each item, in order. An error or Ctrl-C stops the rest."""
+    cores, workers = torch.get_num_threads(), min(worker_count(), len(items))
+    if workers <= 1:
+        return list(map(work, items))
+    stopping = threading.Event()
+
+    def start() -> None:
+        _worker.stopping = stopping
+        torch.set_num_threads(cores // workers)
+
+    pool = ThreadPoolExecutor(workers, "diffsynth-fit", start)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        stopping.set()
+        pool.shutdown(cancel_futures=True)
+        torch.set_num_threads(cores)
+
+
+def stop_if_cancelled() -> None:
+    """End this worker's part early if the run has been interrupted."""
+    if hasattr(_worker, "stopping") and _worker.stopping.is_set():
+        raise CancelledError
