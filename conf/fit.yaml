@@ -16,6 +16,10 @@ _target_: diffsynth.fit
 out: runs/fit
 overwrite: false
 voice: null
+tracks_format: csv
+speakers: null
+tract_length_cm: null
+labels: null
 tier: null
 channel: null
 alphabet: auto
@@ -28,6 +32,8 @@ method: one_step
 start: free
 corpus_steps: 60
 given_first_vowel: false
+condition: null
+split: []
 heldout: null
 heldout_names: null
 shards: 1

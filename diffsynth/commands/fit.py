@@ -22,7 +22,7 @@ from diffsynth.commands._settings import (
 from diffsynth.runs.fit.options import HELDOUT_SHARE, FitOptions
 from diffsynth.runs.fit.results import FitResult
 from diffsynth.runs.fit.run import run_fit
-from diffsynth.validation import ByLabel, Text
+from diffsynth.validation import ByLabel, Several, Text
 
 IN_SWEEPS = {"heldout": HELDOUT_SHARE}
 
@@ -35,6 +35,10 @@ def fit(
     model: Choice = "free",
     preset: Literal["full", "formants"] = "full",
     voice: Text | None = None,
+    tracks_format: Literal["csv", "parquet"] = "csv",
+    speakers: Text | None = None,
+    tract_length_cm: Annotated[float, Field(ge=6, le=25)] | None = None,
+    labels: Path | None = None,
     tier: Text | None = None,
     channel: Channel | None = None,
     alphabet: Text = "auto",
@@ -52,6 +56,8 @@ def fit(
     start: Literal["free", "lpc"] = "free",
     corpus_steps: Steps = 60,
     given_first_vowel: bool = False,
+    condition: Text | None = None,
+    split: Several[Text] = (),
     heldout: Annotated[float, Field(ge=0, le=1)] | None = None,
     heldout_names: Text | None = None,
     shards: Annotated[int, Field(ge=1)] = 1,
@@ -71,6 +77,11 @@ def fit(
         model: Free tracks, or a trajectory model, which needs phones.
         preset: formants stops before the resynthesis.
         voice: Start from this built-in voice, model.json or rule file.
+        tracks_format: Of the files in tracks/; parquet is smaller, and quicker to read.
+        speakers: Where no manifest or tier names them: folder, prefix, or the number of leading
+            characters of a file's name.
+        tract_length_cm: Every speaker's vocal tract length; by default each is estimated.
+        labels: A folder of label files, laid out like the recordings.
         tier: TextGrid tier with the phones, by name or number.
         channel: Channel with the speech, counted from 0.
         alphabet: The phones' alphabet: letters, arpabet, openjtalk or ipa.
@@ -89,6 +100,8 @@ def fit(
         start: The tracks that a one-step fit starts from.
         corpus_steps: Gradient steps in each stage of a trajectory model's fit.
         given_first_vowel: Predict each held-out recording with its own first vowel's formants.
+        condition: Manifest column, such as rate or age group, whose values are compared.
+        split: Parameters that may differ between conditions; by default all.
         heldout: Share of each speaker's recordings to score on; 0.2 for trajectory models and in
             sweeps, else 0.
         heldout_names: Hold out the recordings that match, as in ``*fast*``.

@@ -42,6 +42,7 @@ class Speech:
         file_rate_hz: The file's own sample rate.
         original: The samples at that rate, if they were asked for.
         start_s: Where it starts in the file.
+        loud_db: The level of the file's loudest sounds, if it is only a part of them.
         item: What the user said of the file.
         annotation: All of the label file, as it was written and on the file's clock.
         excluded: The stretches that a model must not be fitted to, such as overlaps.
@@ -59,6 +60,7 @@ class Speech:
     file_rate_hz: int = RATE_HZ
     original: np.ndarray | None = None
     start_s: float = 0.0
+    loud_db: float | None = None
     item: Input | None = None
     annotation: Annotation | None = field(default=None, repr=False)
     excluded: Sequence[Span] = ()
@@ -100,7 +102,7 @@ class Speech:
 class SpeechFile:
     """An open recording with its labels, any stretch of which can be loaded, from any thread.
 
-    The arguments are those of `load_speech`.
+    `load_speech` describes the arguments.
     """
 
     def __init__(
@@ -163,12 +165,13 @@ class SpeechFile:
         recorded = restore_peaks(recorded, rate_hz)
         samples = resample(recorded, rate_hz, RATE_HZ)
         is_all = len(recorded) == self.audio.length
+        loud_db = None if is_all and self.turns is None else self.loud_db
         voicing = find_voicing(
             samples,
             RATE_HZ,
             f0_min_hz=self._f0_min_hz,
             f0_max_hz=self._f0_max_hz,
-            loud_db=None if is_all and self.turns is None else self.loud_db,
+            loud_db=loud_db,
             name=item.audio,
         )
         voicing = replace(voicing, duration_s=len(recorded) / rate_hz)
@@ -188,6 +191,7 @@ class SpeechFile:
             file_rate_hz=rate_hz,
             original=recorded if original else None,
             start_s=start_s,
+            loud_db=loud_db,
             item=item,
             annotation=self.annotation,
             excluded=_spans_from(self._excluded, start_s, end_s),

@@ -13,7 +13,9 @@ from diffsynth.runs.skips import SKIPPED_FILE
 
 MODEL_FILE, PARAMETERS_FILE, VOWELS_FILE = "model.json", "parameters.csv", "vowels.csv"
 
-GATHERED_TABLES = (PARAMETERS_FILE, VOWELS_FILE, SKIPPED_FILE)
+SPEAKERS_FILE, LOCUS_FILE = "speakers.csv", "locus_equations.csv"
+
+GATHERED_TABLES = (PARAMETERS_FILE, LOCUS_FILE, SPEAKERS_FILE, VOWELS_FILE, SKIPPED_FILE)
 """A single run keeps these in the order of their first column, and so does gathering."""
 
 
@@ -56,6 +58,8 @@ def gather_files(folders: Sequence[Path], out: Path) -> None:
         tables = [_cells(folder / name) for folder in folders if (folder / name).is_file()]
         if tables:
             rows = [row for table in tables for row in table[1:]]
+            if name == SPEAKERS_FILE:  # every shard with a speaker's recordings has the same row
+                rows = list(map(list, sorted(set(map(tuple, rows)))))
             rows.sort(key=lambda row: row[0].removeprefix("'"))  # as before the formula guard
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows([tables[0][0], *rows])

@@ -1,12 +1,12 @@
-"""From a recording's fitted controls to its files and scores, whichever model gave them."""
+"""From a recording's fitted controls to its sound, files and scores, whichever model gave them."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-import torch
 
-from diffsynth.dsp.resampling import resample
+from diffsynth.data.excerpts import Excerpt
+from diffsynth.data.speech import Speech
 from diffsynth.fitting import heldout
 from diffsynth.io.audio import Recording
 from diffsynth.io.segments import Segment
@@ -14,89 +14,136 @@ from diffsynth.io.tracks import Tracks
 from diffsynth.io.vowels import vowel_rows
 from diffsynth.klatt.batches import speak
 from diffsynth.klatt.circuit import RATE_HZ
-from diffsynth.klatt.controls import CONTROLS, Controls
+from diffsynth.klatt.controls import Controls
 from diffsynth.phones import Phone
+from diffsynth.runs.fit.job import Job
 from diffsynth.runs.fit.options import FitOptions
-from diffsynth.runs.fit.results import Part, Store, Summary
-from diffsynth.runs.fit.sounds import Sound
+from diffsynth.runs.fit.results import Part, Summary
+from diffsynth.runs.fit.store import FADE_SAMPLES
 
 METRICS = ("spectral_db", "harmonic_db", "spectral_frames_db", "harmonic_frames_db")
 """In order of preference. Free tracks cannot predict a recording, and have only the last two."""
+
+FINE_CONTROLS = ("f0_hz", "open_quotient", "phase_shift")
 
 RANKING_FRAMES = 40
 """So many voiced frames of a recording are enough to tell a poor fit from a good one."""
 
 
-@dataclass(frozen=True)
-class Job:
-    """What every part of a fit shares."""
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A recording or an excerpt, and its fit, all on its own clock.
 
-    options: FitOptions
-    store: Store
-    held_out: Collection[str]
+    Attributes:
+        speech: Its segments are the final ones.
+        sound: The resynthesis at the file's rate, if the preset has one.
+        measured: Free tracks, if ``tracks`` are a model's.
+    """
 
-    def render(self, controls: Sequence[Controls]) -> Sequence[np.ndarray | None]:
-        """The sound of each at 16 kHz, unless the preset stops before that."""
-        if self.options.preset == "formants":
-            return [None] * len(controls)
-        klatt = self.options.klatt(self.options.render_engine)
-        return speak(klatt, controls, self.options.device)
-
-    def keep(
-        self,
-        part: Part,
-        sound: Sound,
-        tracks: Tracks,
-        rendered: np.ndarray | None,
-        segments: Sequence[Segment],
-        phones: Mapping[str, Phone],
-    ) -> None:
-        """Store a recording's results, and add it to the part."""
-        item, voicing = sound.item, sound.voicing
-        audio = None if rendered is None else _at_own_rate(rendered, sound)
-        files = self.store.put(item.name, tracks, audio, () if item.labels else segments)
-        voiced = np.flatnonzero(voicing.voiced)
-        sampled = voiced[:: len(voiced) // RANKING_FRAMES + 1]
-        part.recordings.append(
-            Summary(
-                item.name,
-                voicing.duration_s,
-                float(np.median(voicing.f0_hz[voiced])) if len(voiced) else None,
-                heldout.harmonic_rms(sound.samples, voicing.f0_hz, sampled, tracks.controls),
-                [astuple(segment) for segment in segments],
-                files,
-            )
-        )
-        rows = vowel_rows(tracks, segments, phones, file=item.name, speaker=item.speaker)
-        part.vowels += map(astuple, rows)
-
-    def errors(self, sound: Sound, predicted: Controls, *, whole: bool) -> dict[str, float]:
-        """A prediction's errors on the `heldout.SCORED` frames and, if asked, on the whole."""
-        samples, voicing = sound.samples, sound.voicing
-        speech = heldout.speech_frames(voicing.silent)
-        scored = speech[np.isin(speech % heldout.BLOCK_PERIOD, heldout.SCORED)]
-        voiced = scored[voicing.voiced[scored]]
-        errors = {
-            "harmonic_frames_db": heldout.harmonic_rms(samples, voicing.f0_hz, voiced, predicted)
-        }
-        if self.options.scores_sound and (rendered := self.render([predicted])[0]) is not None:
-            errors["spectral_frames_db"] = heldout.spectral_rms(samples, rendered, scored)
-            if whole:
-                errors["spectral_db"] = heldout.spectral_rms(samples, rendered, speech)
-        return {metric: error for metric, error in errors.items() if error is not None}
+    speech: Speech
+    tracks: Tracks
+    sound: np.ndarray | None
+    measured: Tracks | None = None
 
 
-def rounded(controls: Controls) -> Controls:
+def as_tracks(
+    options: FitOptions,
+    controls: Controls,
+    extra: Mapping[str, np.ndarray],
+    voiced: np.ndarray | bool = True,
+) -> Tracks:
     """Without digits that mean nothing. Audio is rendered from this, as ``synth`` would do it."""
 
     def decimals(name: str) -> int:
-        return 3 if name in ("f0_hz", "open_quotient") else 1 if name.endswith("_hz") else 2
+        return 3 if name in FINE_CONTROLS else 1 if name.endswith("_hz") else 2
 
-    return Controls(
-        **{name: getattr(controls, name).round(decimals=decimals(name)) for name in CONTROLS}
+    values = {k: value.round(decimals=decimals(k)) for k, value in controls.as_dict().items()}
+    tracks = Tracks(Controls(**values), np.asarray(voiced), extra)
+    if options.preset == "formants":
+        return tracks
+    return replace(tracks, source=options.source, seed=options.seed)
+
+
+def resynthesise(
+    options: FitOptions, recordings: Sequence[Speech], tracks: Sequence[Tracks]
+) -> list[np.ndarray | None]:
+    """The sound of each, with its recording's rate and length, unless the preset stops sooner."""
+    sounds: list[np.ndarray | None] = [None] * len(recordings)
+    for rate_hz in {own.file_rate_hz for own in recordings if options.preset == "full"}:
+        places = [place for place, own in enumerate(recordings) if own.file_rate_hz == rate_hz]
+        spoken = _speak(options, [tracks[place].controls for place in places], rate_hz)
+        for place, sound in zip(places, spoken, strict=True):
+            length = round(recordings[place].duration_s * rate_hz)
+            sounds[place] = np.pad(sound[:length], (0, max(length - len(sound), 0)))
+    return sounds
+
+
+def keep(job: Job, part: Part, fitted: Fitted, phones: Mapping[str, Phone]) -> None:
+    """Store a whole recording's results, and add it to the part."""
+    speech, segments = fitted.speech, fitted.speech.segments or ()
+    audio = None
+    if fitted.sound is not None:
+        audio = Recording(speech.path, fitted.sound, speech.file_rate_hz)
+    files = job.store.put(speech.name, fitted.tracks, audio, segments if speech.aligned else ())
+    part.recordings.append(_summary(fitted, speech.duration_s, segments, files))
+    rows = vowel_rows(fitted.tracks, segments, phones, file=speech.name, speaker=speech.speaker)
+    part.vowels += map(astuple, rows)
+
+
+def keep_excerpt(
+    job: Job, part: Part, fitted: Fitted, phones: Mapping[str, Phone], number: int, span: Excerpt
+) -> None:
+    """As `keep`, for an excerpt without its context."""
+    speech, sound = fitted.speech, fitted.sound
+    tracks = replace(fitted.tracks, start_s=speech.start_s)
+    if sound is not None:
+        start, stop = (
+            round(time_s * speech.file_rate_hz) - round(speech.start_s * speech.file_rate_hz)
+            for time_s in (span.start_s, span.end_s)
+        )
+        sound = sound[start : stop + FADE_SAMPLES]
+    files = job.store.put_excerpt(
+        speech.name, number, tracks.between(span.start_s, span.end_s), sound
     )
+    part.recordings.append(_summary(fitted, span.end_s - span.start_s, (), files))
+    segments = speech.annotation.phones if speech.annotation else ()
+    rows = vowel_rows(tracks, segments, phones, file=speech.name, speaker=speech.speaker)
+    part.vowels += (astuple(row) for row in rows if span.start_s <= row.start_s < span.end_s)
 
 
-def _at_own_rate(rendered: np.ndarray, sound: Sound) -> Recording:
-    samples = resample(torch.from_numpy(rendered)[None], RATE_HZ, sound.own_rate, sound.own_length)
-    return Recording(sound.item.audio, samples[0].numpy(), sound.own_rate)
+def errors(
+    options: FitOptions, speech: Speech, predicted: Controls, *, whole: bool
+) -> dict[str, float]:
+    """A prediction's errors on the `heldout.SCORED` frames and, if asked, on the whole."""
+    samples, voicing = speech.samples, speech.voicing
+    sounding = heldout.speech_frames(voicing.silent)
+    scored = sounding[np.isin(sounding % heldout.BLOCK_PERIOD, heldout.SCORED)]
+    voiced = scored[voicing.voiced[scored]]
+    found = {"harmonic_frames_db": heldout.harmonic_rms(samples, voicing.f0_hz, voiced, predicted)}
+    if options.scores_sound:
+        (rendered,) = _speak(options, [predicted], RATE_HZ)
+        found["spectral_frames_db"] = heldout.spectral_rms(samples, rendered, scored)
+        if whole:
+            found["spectral_db"] = heldout.spectral_rms(samples, rendered, sounding)
+    return {metric: error for metric, error in found.items() if error is not None}
+
+
+def _speak(options: FitOptions, controls: Sequence[Controls], rate_hz: int) -> list[np.ndarray]:
+    return speak(options.klatt(options.render_engine, rate_hz), controls, options.device)
+
+
+def _summary(
+    fitted: Fitted, duration_s: float, segments: Sequence[Segment], files: Sequence[str]
+) -> Summary:
+    speech, f0_hz = fitted.speech, fitted.speech.voicing.f0_hz
+    voiced = np.flatnonzero(speech.voicing.voiced)
+    sampled = voiced[:: len(voiced) // RANKING_FRAMES + 1]
+    return Summary(
+        speech.name,
+        duration_s,
+        float(np.median(f0_hz[voiced])) if len(voiced) else None,
+        heldout.harmonic_rms(speech.samples, f0_hz, sampled, fitted.tracks.controls),
+        [(own.start_s, own.end_s, own.label) for own in segments],
+        files,
+        speech.channel,
+    )

@@ -1,142 +1,163 @@
-"""Free tracks, a batch of recordings at a time."""
+"""Free tracks: short recordings in batches, and long ones an excerpt at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
-import soundfile
-import torch
 
-from diffsynth.analysis.band import frame_levels
-from diffsynth.fitting import heldout
+from diffsynth.data.excerpts import Excerpt, cut_at_pauses, is_long
+from diffsynth.data.speech import Speech, SpeechFile
+from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.inputs import Input
-from diffsynth.io.tracks import Tracks
-from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
-from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
 from diffsynth.phones import Phone
-from diffsynth.resynthesis.refine import refine
-from diffsynth.runs.fit.finishing import Job, rounded
-from diffsynth.runs.fit.options import FitOptions
-from diffsynth.runs.fit.results import Part
-from diffsynth.runs.fit.sounds import Sound, load_sound, optional_segments
-from diffsynth.runs.skips import Skips
-from diffsynth.tracking.free import FormantFit, fit_formants
-from diffsynth.tracking.settings import FreeSettings
+from diffsynth.runs.fit import finishing, stages
+from diffsynth.runs.fit.job import Job
+from diffsynth.runs.fit.labels import with_times
+from diffsynth.runs.fit.results import Part, Summary, mean_losses
+from diffsynth.runs.fit.workers import in_threads, worker_count
+from diffsynth.runs.skips import Skips, progress
+
+logger = logging.getLogger(__name__)
 
 BATCH_S = 60.0
 """Enough audio to hide the cost of a step's Python, and little to lose if the run is cut short."""
+SHORTEST_SHARED_S = 4.0
+"""Less audio than this is not worth dividing among the cores."""
 
-LEVEL_WINDOW_S = 0.04  # more than two periods of the lowest voice
-
-
-def duration_of(item: Input) -> float:
-    """From the header alone. An unreadable file counts for nothing; the fit says what is wrong."""
-    with suppress(OSError, soundfile.SoundFileError), item.audio.open("rb") as stream:
-        return soundfile.info(stream).duration
-    return 0.0
+Advance = Callable[[float], None]
 
 
-def batches(inputs: Sequence[Input], durations_s: Mapping[Input, float]) -> Iterator[list[Input]]:
-    """Recordings of like length together, so that little is padded."""
-    batch: list[Input] = []
-    total_s = 0.0
-    for item in sorted(inputs, key=lambda item: (durations_s[item], item.name)):
-        if batch and total_s + durations_s[item] > BATCH_S:
-            yield batch
-            batch, total_s = [], 0.0
-        batch.append(item)
-        total_s += durations_s[item]
-    if batch:
-        yield batch
+def fit_free(job: Job, durations_s: Mapping[Input, float], phones: Mapping[str, Phone]) -> list[Part]:
+    """Fit each recording, given its duration."""
+    # Phones without times are aligned with the whole recording.
+    long = [i for i, s in durations_s.items() if is_long(s) and (i.labels or not i.phones)]
+    short = {item: seconds for item, seconds in durations_s.items() if item not in long}
+    with progress("Fitting", sum(durations_s.values())) as advance:
+
+        def step(fit: Callable[..., Part], items: Sequence[Input]) -> Part:
+            work = partial(fit, job, items, phones)
+            seconds = sum(durations_s[item] for item in items)
+            return _shown_step(job, [item.name for item in items], work, seconds, advance)
+
+        parts = in_threads(partial(step, _fit_batch), batches(short))
+        return parts + [step(_fit_long, [item]) for item in long]
 
 
-def fit_batch(
-    job: Job, inputs: Sequence[Input], phones: Mapping[str, Phone], advance: Callable[[float], None]
+def batches(durations_s: Mapping[Input, float]) -> list[list[Input]]:
+    """Recordings of like length together, in batches of like size that keep every worker busy."""
+    total_s = sum(durations_s.values())
+    workers = worker_count() if total_s > SHORTEST_SHARED_S else 1
+    count = workers * math.ceil(total_s / BATCH_S / workers)
+    found: dict[int, list[Input]] = {}
+    reached_s = 0.0
+    for item in sorted(durations_s, key=lambda item: (durations_s[item], item.name)):
+        middle_s, reached_s = reached_s + durations_s[item] / 2, reached_s + durations_s[item]
+        found.setdefault(int(count * middle_s / (total_s or 1)), []).append(item)
+    return list(found.values())
+
+
+def _shown_step(
+    job: Job, key: object, work: Callable[[Advance], Part], seconds: float, advance: Advance
 ) -> Part:
-    """Fit each recording. Those held out are then fitted again with frames hidden, for a score.
+    """A step that moves the progress bar by its seconds of audio, as many as it can on the way."""
+    shown_s = 0.0
 
-    Args:
-        advance: Is told the further seconds of audio that the slow second stage has done.
-    """
-    part, skips, options = Part(), Skips(), job.options
-    sounds = []
-    for item in inputs:
+    def show(more_s: float) -> None:
+        nonlocal shown_s
+        more_s = min(more_s, seconds - shown_s)
+        shown_s += more_s
+        advance(more_s)
+
+    part = job.step(key, lambda: work(show))
+    show(seconds)
+    return part
+
+
+def _fit_batch(
+    job: Job, items: Sequence[Input], phones: Mapping[str, Phone], advance: Advance
+) -> Part:
+    part, skips, recordings = Part(), Skips(), []
+    for item in items:
         with skips.skipping():
-            sounds.append(load_sound(item, options))
-    if sounds:
-        fitted, part.losses = _fit(sounds, options, advance=advance)
-        spoken = job.render([tracks.controls for tracks in fitted])
-        for sound, tracks, rendered in zip(sounds, fitted, spoken, strict=True):
-            with skips.skipping():
-                segments = optional_segments(sound, phones, options.tier)
-                job.keep(part, sound, tracks, rendered, segments, phones)
-                part.parameters += 2 * tracks.controls.formants_hz[0, tracks.voiced].numel()
-    if unseen := [sound for sound in sounds if sound.item.name in job.held_out]:
-        hidden = [heldout.hidden_frames(len(sound.voicing.voiced)) for sound in unseen]
-        for sound, tracks in zip(unseen, _fit(unseen, options, hidden)[0], strict=True):
-            part.score(sound.item.name, job.errors(sound, tracks.controls, whole=False))
+            speech = _open(job, part, item).load(original=job.options.preset == "full")
+            recordings.append(_timed(part, speech, phones))
+    for fitted in stages.fit_tracks(job, part, recordings, phones, advance):
+        with skips.skipping():
+            finishing.keep(job, part, fitted, phones)
     part.skip(skips.skipped)
     return part
 
 
-def _fit(
-    sounds: Sequence[Sound],
-    options: FitOptions,
-    hidden: Sequence[np.ndarray] | None = None,
-    advance: Callable[[float], None] = lambda seconds: None,
-) -> tuple[list[Tracks], dict[str, list[float]]]:
-    assert isinstance(options.model, FreeSettings)
-    recordings = [(sound.samples, sound.voicing) for sound in sounds]
-    formants = fit_formants(
-        recordings,
-        model=options.model,
-        prior=options.prior,
-        optimiser=options.optimiser,
-        device=options.device,
-        held_out=hidden,
+def _fit_long(
+    job: Job, items: Sequence[Input], phones: Mapping[str, Phone], advance: Advance
+) -> Part:
+    (item,), whole, has_sound = items, Part(), job.options.preset == "full"
+
+    def fit(number: int, span: Excerpt, advance: Advance) -> Part:
+        part = Part()
+        speech = file.load(span.context_start_s, span.context_end_s, original=has_sound)
+        (fitted,) = stages.fit_tracks(job, part, [speech], phones, advance)
+        finishing.keep_excerpt(job, part, fitted, phones, number, span)
+        return part
+
+    def step(number: int) -> Part:
+        span = spans[number]
+        work = partial(fit, number, span)
+        return _shown_step(job, (item.name, number), work, span.end_s - span.start_s, advance)
+
+    try:
+        file = _open(job, whole, item)
+        spans = cut_at_pauses(file)
+        parts = in_threads(step, range(len(spans)))
+        rate_hz = file.audio.sample_rate if has_sound else None
+        files = job.store.join(item.name, len(parts), item.audio, rate_hz)
+    except InputError as error:
+        return Part(skipped=[(str(error.path), error.cause)])
+    job.store.drop_excerpts(item.name)
+    return _joined(whole, parts, file, files)
+
+
+def _joined(whole: Part, parts: Sequence[Part], file: SpeechFile, files: Sequence[str]) -> Part:
+    """One recording's part, from those of its excerpts."""
+    name, excerpts = file.item.name, [part.recordings[0] for part in parts]
+    voiced = [(own.f0_hz, own.penalty_db) for own in excerpts if own.f0_hz is not None]
+    f0_hz, penalty_db = np.median(np.array(voiced, float), 0).tolist() if voiced else (None, None)
+    labels = file.annotation.phones if file.annotation else ()
+    segments = [(own.start_s, own.end_s, own.label) for own in labels]
+    for metric in finishing.METRICS:
+        if scored := [part.errors[metric][name] for part in parts if metric in part.errors]:
+            whole.score(name, {metric: float(np.sqrt(np.mean(np.square(scored))))})
+    summary = Summary(
+        name, file.audio.duration_s, f0_hz, penalty_db, segments, files, file.audio.channel
     )
-    losses = {"the formants": _mean_curve([own.losses for own in formants])}
-    if options.preset == "formants":
-        controls = list(map(_plain_voice, sounds, formants))
-    else:
-        refined = refine(
-            recordings,
-            formants,
-            klatt=options.klatt(),
-            loss=options.loss,
-            settings=options.refine,
-            optimiser=options.optimiser,
-            device=options.device,
-            held_out=hidden,
-            advance=advance,
-        )
-        losses["sources, noise and levels"] = _mean_curve([own.losses for own in refined])
-        controls = [own.controls for own in refined]
-    tracks = [
-        Tracks(
-            rounded(own),
-            sound.voicing.voiced,
-            {
-                "confidence": np.asarray(fit.confidence).round(3),
-                "visible_formants": np.asarray(fit.visible),
-            },
-        )
-        for sound, fit, own in zip(sounds, formants, controls, strict=True)
-    ]
-    return tracks, losses
+    return replace(
+        whole,
+        recordings=[summary],
+        vowels=[row for part in parts for row in part.vowels],
+        tracts=parts[0].tracts,
+        losses=mean_losses(parts),
+        parameters=sum(part.parameters for part in parts),
+    )
 
 
-def _plain_voice(sound: Sound, fit: FormantFit) -> Controls:
-    """The formants, with a voice that follows the recording's loudness."""
-    f0_hz = torch.from_numpy(sound.voicing.f0_hz)
-    centres = np.arange(len(f0_hz)) * (RATE_HZ // FRAME_RATE_HZ)
-    centred = sound.samples - sound.samples.mean(dtype=np.float64)
-    level_db = frame_levels(centred.astype(np.float64), centres, round(LEVEL_WINDOW_S * RATE_HZ))
-    voicing_db = torch.from_numpy(NORMAL_DB + level_db - level_db.max()).clamp(min=1)
-    return Controls(f0_hz, fit.formants_hz[None], fit.bandwidths_hz[None], voicing_db)
+def _open(job: Job, part: Part, item: Input) -> SpeechFile:
+    file, fault = job.open(item)
+    if fault:
+        _without_labels(part, item.name, fault)
+    return file
 
 
-def _mean_curve(curves: Sequence[torch.Tensor]) -> list[float]:
-    """Over the recordings that had something to fit."""
-    steps = max(map(len, curves))
-    return np.mean([np.asarray(curve) for curve in curves if len(curve) == steps], axis=0).tolist()
+def _timed(part: Part, speech: Speech, phones: Mapping[str, Phone]) -> Speech:
+    try:
+        return with_times(speech, phones)
+    except DiffsynthError as error:
+        _without_labels(part, speech.name, InputError(speech.path, str(error)))
+        return replace(speech, phones=())
+
+
+def _without_labels(part: Part, name: str, fault: InputError) -> None:
+    logger.warning("%s; the recording is fitted without its labels", fault)
+    part.unlabelled[name] = str(fault)

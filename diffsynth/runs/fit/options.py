@@ -1,6 +1,6 @@
 """The settings of ``fit``, with each config group made into what it describes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from torch import nn
 from diffsynth.analysis.voicing import F0Range
 from diffsynth.config import choose, instantiate, options_of
 from diffsynth.errors import DiffsynthError
-from diffsynth.fitting.settings import CorpusSettings
+from diffsynth.io.inputs import Input
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.devices import find_device
 from diffsynth.klatt.synthesizer import Klatt, klatt_for
 from diffsynth.optimise import Optimiser
@@ -19,6 +20,7 @@ from diffsynth.resynthesis.refine import RefineSettings
 from diffsynth.tracking.settings import FreeSettings, PriorSettings
 
 HELDOUT_SHARE = 0.2
+UNNAMED_SPEAKER = "speaker"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class FitOptions:
     Attributes:
         record: All the settings as plain data, for the run's ``config.yaml``.
         model: The settings of free tracks, or a trajectory model's config.
+        usual_loss: The name of the default loss for this kind of run.
+        unused_loss: That of a loss that was asked for, and that this run cannot use.
     """
 
     record: Mapping[str, Any]
@@ -36,12 +40,17 @@ class FitOptions:
     prior: PriorSettings
     optimiser: Optimiser
     refine: RefineSettings
-    corpus: CorpusSettings
+    usual_loss: str
+    unused_loss: str | None
     device: torch.device
 
     out: Path | None
     preset: str
     voice: str | None
+    tracks_format: str
+    speakers: str | None
+    labels: Path | None
+    tract_length_cm: float | None
     tier: str | None
     channel: int | None
     alphabet: str
@@ -51,6 +60,12 @@ class FitOptions:
     engine: str
     render_engine: str | None
     source: str
+    method: str
+    start: str
+    corpus_steps: int
+    given_first_vowel: bool
+    condition: str | None
+    split: Sequence[str]
     heldout: float | None
     heldout_names: str | None
     shards: int
@@ -67,8 +82,13 @@ class FitOptions:
         groups = {name: choose(name, settings[name], default) for name, default in usual.items()}
         no_model = groups["model"]["_target_"] == options_of("model")["free"]["_target_"]
         is_free = no_model and settings["voice"] is None
-        loss = settings["loss"] or ("bands" if is_free else "harmonic")
-        groups["loss"] = choose("loss", loss, "bands")
+        usual_loss = "bands" if is_free and settings["preset"] == "full" else "harmonic"
+        loss, unused_loss = choose("loss", settings["loss"] or usual_loss, "bands"), None
+        if is_free and (loss.get("name") == "harmonic") != (usual_loss == "harmonic"):
+            unused_loss = loss.get("name", loss["_target_"])
+            instantiate("loss", loss)  # a fault in it is a fault all the same
+            loss = choose("loss", usual_loss, "bands")
+        groups["loss"] = loss
         record = {**settings, **groups, "classes": dict(settings["classes"])}
         made = {name: instantiate(name, groups[name]) for name in ("loss", "prior", "refine")}
         instantiate("optimiser", groups["optimiser"], [{"params": [torch.zeros(1)]}])  # a trial
@@ -76,14 +96,19 @@ class FitOptions:
             "record": record,
             "model": instantiate("model", groups["model"]) if no_model else groups["model"],
             "optimiser": instantiate("optimiser", groups["optimiser"], _partial_=True),
-            "corpus": CorpusSettings(**{f.name: record[f.name] for f in fields(CorpusSettings)}),
+            "usual_loss": usual_loss,
+            "unused_loss": unused_loss,
             "device": find_device(settings["device"]),
         }
         return cls(**{item.name: (record | made)[item.name] for item in fields(cls)})
 
-    def klatt(self, engine: str | None = None) -> Klatt:
+    def klatt(self, engine: str | None = None, sample_rate: int = RATE_HZ) -> Klatt:
         """The synthesizer, on the fit's engine unless another is named."""
-        return klatt_for(self.device, engine or self.engine, source=self.source, seed=self.seed)
+        return klatt_for(self.device, engine or self.engine, sample_rate, source=self.source, seed=self.seed)
+
+    def speaker_of(self, item: Input) -> str | None:
+        """For a trajectory model, the recordings that name no speaker have one between them."""
+        return item.speaker or (None if self.is_free else UNNAMED_SPEAKER)
 
     @property
     def is_free(self) -> bool:

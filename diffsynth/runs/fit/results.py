@@ -1,23 +1,22 @@
-"""What a fit yields: each recording's files, a summary of each part, and the whole."""
+"""What a fit yields: a summary of each recording and each part, and the whole."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
+
+import numpy as np
 
 from diffsynth.errors import InputError
 from diffsynth.fitting import Estimate
-from diffsynth.io.audio import Recording, read_audio, write_audio
-from diffsynth.io.segments import Segment
-from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
-from diffsynth.io.tracks import Tracks, read_tracks, write_tracks
+from diffsynth.io.audio import Recording
+from diffsynth.io.tracks import Tracks
 from diffsynth.io.vowels import VowelRow
 from diffsynth.models.base import TrajectoryModel
 from diffsynth.runs import scores
+from diffsynth.tracking import Speaker
 
-Value = TypeVar("Value")
-
-TRACKS_FILE, AUDIO_FILE, TEXTGRID_FILE = "tracks/{}.csv", "audio/{}.wav", "textgrids/{}.TextGrid"
+REPORT_FILE = "report.html"
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,11 @@ class FitResult:
         models, estimates: By speaker; the latter are the rows of ``parameters.csv``. Empty for
             free tracks.
         heldout: The error on held-out data, by each measure.
+        speakers: The rows of ``speakers.csv``, by the speaker's name or else the recording's.
+        unlabelled: For each recording whose labels could not be used, the reason.
+        locus_equations: By speaker, the rows of ``locus_equations.csv``.
+        differences: The rows of ``conditions.csv``.
+        notes: Further lines for the closing summary.
     """
 
     tracks: Mapping[str, Tracks]
@@ -41,13 +45,29 @@ class FitResult:
     heldout: Mapping[str, scores.PooledError]
     skipped: tuple[InputError, ...]
     out: Path | None
+    speakers: Mapping[str, Speaker] = field(default_factory=dict)
+    unlabelled: Mapping[str, str] = field(default_factory=dict)
+    locus_equations: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    differences: Sequence[Any] = ()
+    notes: Sequence[str] = ()
 
     def __str__(self) -> str:
-        lines = [f"Fitted {len(self.tracks)} recording{'s' * (len(self.tracks) != 1)}"]
+        lines = [f"Fitted {_count(len(self.tracks), 'recording')}"]
+        if self.vowels:
+            lines[0] += f" with {_count(len(self.vowels), 'vowel')}"
+        if self.unlabelled:
+            whose = _count(len(self.unlabelled), "recording")
+            lines.append(f"The labels of {whose} could not be used, so vowels.csv lacks them:")
+            lines.append(f"  {next(iter(self.unlabelled.values()))}")
         lines += [f"Held-out {name}: {error}" for name, error in list(self.heldout.items())[:1]]
+        lines += self.notes
         if self.out is not None:
-            lines.append(f"Wrote {self.out}; open {self.out / 'report.html'}")
+            lines.append(f"Wrote {self.out}; open {self.out / REPORT_FILE}")
         return "\n".join(lines)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 @dataclass(frozen=True)
@@ -55,17 +75,19 @@ class Summary:
     """One fitted recording.
 
     Attributes:
-        f0_hz, error_db: Its median F0 and its harmonic error; None if nothing is voiced.
+        f0_hz, penalty_db: Its median F0 and its harmonic penalty; None if nothing is voiced.
         segments: Its labels, as start, end and label.
         files: Those written for it, relative to the run folder.
+        channel: The one that was fitted.
     """
 
     name: str
     duration_s: float
     f0_hz: float | None
-    error_db: float | None
+    penalty_db: float | None
     segments: Sequence[Sequence[Any]]
     files: Sequence[str]
+    channel: int
 
 
 @dataclass
@@ -75,26 +97,36 @@ class Part:
     Attributes:
         vowels, estimates: The fields of each `VowelRow` and `Estimate`.
         skipped: Paths and reasons.
+        unlabelled: As in `FitResult`.
+        tracts: By recording, the fields of the `Speaker` that it was fitted with.
         losses: Each stage's curve.
         errors: By measure, then by held-out recording.
         model: The speaker's ``model.json``.
+        statistics: What else is known of that model.
         sections: The speaker's share of the report, as titles and blocks of HTML.
     """
 
     recordings: list[Summary] = field(default_factory=list)
-    vowels: list[Sequence[Any]] = field(default_factory=list)
+    vowels: list[Any] = field(default_factory=list)
     skipped: list[Sequence[str]] = field(default_factory=list)
+    unlabelled: dict[str, str] = field(default_factory=dict)
+    tracts: dict[str, dict[str, Any]] = field(default_factory=dict)
     losses: dict[str, list[float]] = field(default_factory=dict)
     errors: dict[str, dict[str, float]] = field(default_factory=dict)
     parameters: int = 0
     speaker: str = ""
     estimates: list[Sequence[Any]] = field(default_factory=list)
     model: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
     sections: list[tuple[str, Sequence[str]]] = field(default_factory=list)
+
+    def to_data(self) -> dict[str, Any]:
+        """As JSON takes it."""
+        return vars(self) | {"recordings": list(map(vars, self.recordings))}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Part":
-        """The inverse of ``asdict``."""
+        """The inverse of `to_data`."""
         return replace(cls(**data), recordings=[Summary(**own) for own in data["recordings"]])
 
     def skip(self, errors: Iterable[InputError]) -> None:
@@ -105,71 +137,13 @@ class Part:
             self.errors.setdefault(metric, {})[name] = error
 
 
-class Store:
-    """Keeps each recording's results: on disk, so that memory stays flat, or else in memory."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self.folder = folder
-        self._tracks: dict[str, Tracks] = {}
-        self._audio: dict[str, Recording] = {}
-
-    def put(
-        self, name: str, tracks: Tracks, audio: Recording | None, found: Sequence[Segment]
-    ) -> list[str]:
-        """Keep a recording's results, and return the files written.
-
-        Args:
-            found: Its segments, if their boundaries are ours.
-        """
-        if self.folder is None:
-            self._tracks[name] = tracks
-            if audio is not None:
-                self._audio[name] = audio
-            return []
-        files = [TRACKS_FILE.format(name)]
-        write_tracks(self.folder / files[-1], tracks)
-        if audio is not None:
-            files.append(AUDIO_FILE.format(name))
-            write_audio(self.folder / files[-1], audio.samples, audio.sample_rate)
-        if found:
-            files.append(TEXTGRID_FILE.format(name))
-            grid = TextGrid(0.0, found[-1].end_s, [Tier("phones", found)])
-            write_textgrid(self.folder / files[-1], grid)
-        return files
-
-    def tracks(self, names: Iterable[str]) -> Mapping[str, Tracks]:
-        return self._view(names, self._tracks, TRACKS_FILE, read_tracks)
-
-    def audio(self, names: Iterable[str]) -> Mapping[str, Recording]:
-        return self._view(names, self._audio, AUDIO_FILE, read_audio)
-
-    def _view(
-        self,
-        names: Iterable[str],
-        kept: Mapping[str, Value],
-        pattern: str,
-        read: Callable[[Path], Value],
-    ) -> Mapping[str, Value]:
-        if self.folder is None:
-            return {name: kept[name] for name in names}
-        folder = self.folder.absolute()
-        return _Files({name: folder / pattern.format(name) for name in names}, read)
-
-
-class _Files(Mapping[str, Value]):
-    """Files by name, each read when it is asked for."""
-
-    def __init__(self, paths: Mapping[str, Path], read: Callable[[Path], Value]) -> None:
-        self._paths, self._read = paths, read
-
-    def __getitem__(self, name: str) -> Value:
-        return self._read(self._paths[name])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._paths
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._paths)
-
-    def __len__(self) -> int:
-        return len(self._paths)
+def mean_losses(parts: Sequence[Part]) -> dict[str, list[float]]:
+    """Each stage's curve over all recordings. One that ended early stays at its last value."""
+    means = {}
+    for stage in dict.fromkeys(stage for part in parts for stage in part.losses):
+        fitted = [part for part in parts if part.losses.get(stage) and part.recordings]
+        if curves := [part.losses[stage] for part in fitted]:
+            steps = max(map(len, curves))
+            held = [np.pad(curve, (0, steps - len(curve)), "edge") for curve in curves]
+            means[stage] = np.average(held, 0, [len(part.recordings) for part in fitted]).tolist()
+    return means

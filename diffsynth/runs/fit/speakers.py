@@ -20,10 +20,13 @@ from diffsynth.models.stored import model_from, models_document, write_model_fil
 from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.report.corpus import speaker_sections
 from diffsynth.rules import RuleModel, rule_text
-from diffsynth.runs.fit.finishing import Job, rounded
+from diffsynth.runs.fit import finishing
+from diffsynth.runs.fit.job import Job
 from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import FitResult, Part
-from diffsynth.runs.fit.sounds import Sound, load_sound
+from diffsynth.runs.fit.workers import in_threads
+from diffsynth.runs.scores import Score
+from diffsynth.report.page import Section
 from diffsynth.runs.shards import MODEL_FILE, PARAMETERS_FILE, join_models
 from diffsynth.runs.skips import Skips
 from diffsynth.tracking.free import visible_formants
@@ -43,13 +46,14 @@ def fit_model(
     """
     part, skips, options = Part(speaker=speaker), Skips(), job.options
     voice = None if options.voice is None else _starting_voice(options.voice, speaker)
-    sounds, takes = {}, []
-    for item in inputs:
-        with skips.skipping():
-            sound = sounds[item.name] = load_sound(item, options)
-            labels = sound.labels(options.tier) or None, item.phones or ()
-            takes.append(Speech(item.name, item.audio, sound.samples, sound.voicing, *labels))
+
+    def load(item: Input) -> Speech | None:
         advance(READING_SHARE / len(inputs))
+        with skips.skipping():
+            return job.load(item)
+        return None
+
+    takes = [speech for speech in in_threads(load, inputs) if speech]
     known = voice.model.phones if voice else ()
     corpus = Corpus.from_speech(
         takes, known=known, alphabet=options.alphabet, classes=options.classes
@@ -66,12 +70,12 @@ def fit_model(
             options.loss,
             klatt=options.klatt(),
             optimiser=options.optimiser,
-            steps=options.corpus.corpus_steps,
-            method=options.corpus.method,
-            start=options.corpus.start,
+            steps=options.corpus_steps,
+            method=options.method,
+            start=options.start,
             sources=options.preset == "full",
             heldout={take.name for take in takes if take.name in job.held_out},
-            given_first_vowel=options.corpus.given_first_vowel,
+            given_first_vowel=options.given_first_vowel,
             predict_sound=options.scores_sound,
             seed=options.seed,
         )
@@ -83,7 +87,7 @@ def fit_model(
 
     for name in fit.recordings:
         try:
-            _finish_recording(job, part, sounds[name], fit)
+            _finish_recording(job, part, name, fit)
         except InputError as error:
             part.skip([error])
         advance(WRITING_SHARE / len(takes))
@@ -97,6 +101,25 @@ def fit_model(
     return part
 
 
+def check_condition(corpus: Sequence[Input], options: FitOptions) -> None:
+    """Refuse a condition that cannot be compared."""
+
+
+def outputs(speakers: Collection[str], options: FitOptions) -> list[str]:
+    """The files that a fit of models adds to the run folder."""
+    return [PARAMETERS_FILE, MODEL_FILE, *rule_files(speakers, options).values()]
+
+
+def with_formant_scores(scores: Sequence[Score], parts: Sequence[Part]) -> list[Score]:
+    """The run's scores, with those in Hz."""
+    return list(scores)
+
+
+def sections(result: FitResult) -> list[Section]:
+    """What the report says of all the speakers' models together."""
+    return []
+
+
 def rule_files(speakers: Collection[str], options: FitOptions) -> dict[str, str]:
     """Where each speaker's fitted rules go, if it is a rule file that is fitted."""
     if options.voice is None or voice_path(options.voice).suffix != ".rules":
@@ -108,8 +131,9 @@ def rule_files(speakers: Collection[str], options: FitOptions) -> dict[str, str]
     return {speaker: f"rules/{quote(speaker, safe=' ')}.rules" for speaker in speakers}
 
 
-def with_models(result: FitResult, parts: Sequence[Part], options: FitOptions) -> FitResult:
+def with_models(result: FitResult, parts: Sequence[Part], job: Job) -> FitResult:
     """Write ``parameters.csv`` and ``model.json``, and add what they hold to the result."""
+    options = job.options
     fitted = {part.speaker: part for part in parts if part.model}
     if not fitted:
         return result
@@ -139,13 +163,13 @@ def _rendering(voice: Voice | None, options: FitOptions) -> VoiceSettings:
     return replace(settings, source=options.source) if options.preset == "full" else settings
 
 
-def _finish_recording(job: Job, part: Part, sound: Sound, fit: ModelFit) -> None:
-    name, controls = sound.item.name, rounded(fit.controls(sound.item.name))
-    visible = visible_formants(sound.samples, controls.formants_hz[0])
-    tracks = Tracks(controls, extra={"visible_formants": np.asarray(visible)})
+def _finish_recording(job: Job, part: Part, name: str, fit: ModelFit) -> None:
+    speech, controls = fit.recordings[name].speech, fit.controls(name)
+    visible = visible_formants(speech.samples, controls.formants_hz[0])
+    tracks = finishing.as_tracks(job.options, controls, {"visible_formants": np.asarray(visible)})
+    (sound,) = finishing.resynthesise(job.options, [speech], [tracks])
     phones = {phone.symbol: phone for phone in fit.model.phones}
-    rendered = job.render([tracks.controls])[0]
-    job.keep(part, sound, tracks, rendered, fit.recordings[name].speech.segments or (), phones)
+    finishing.keep(job, part, finishing.Fitted(speech, tracks, sound), phones)
     if name in fit.predicted:
-        errors = job.errors(sound, fit.predicted[name], whole=True)
+        errors = finishing.errors(job.options, speech, fit.predicted[name], whole=True)
         part.score(name, errors | {"harmonic_db": fit.heldout_errors[name]})

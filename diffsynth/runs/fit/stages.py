@@ -1,0 +1,122 @@
+"""The two stages of free tracks for some recordings in memory: formants, then all the rest."""
+
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import asdict
+
+import numpy as np
+import torch
+
+from diffsynth.analysis.band import frame_levels
+from diffsynth.data.speech import Speech
+from diffsynth.fitting import heldout
+from diffsynth.io.tracks import Tracks
+from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
+from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
+from diffsynth.phones import Phone
+from diffsynth.resynthesis.refine import refine
+from diffsynth.runs.fit import finishing
+from diffsynth.runs.fit.finishing import Fitted
+from diffsynth.runs.fit.job import Job
+from diffsynth.runs.fit.results import Part
+from diffsynth.runs.fit.workers import stop_if_cancelled
+from diffsynth.tracking import FormantFit, fit_formants
+from diffsynth.tracking.settings import FreeSettings
+
+LEVEL_WINDOW_S = 0.04  # more than two periods of the lowest voice
+
+
+def fit_tracks(
+    job: Job,
+    part: Part,
+    recordings: Sequence[Speech],
+    phones: Mapping[str, Phone],
+    advance: Callable[[float], None],
+) -> list[Fitted]:
+    """Fit each recording. Those held out are then fitted again with frames hidden, for a score.
+
+    Args:
+        part: Is given the losses, the speakers and the scores.
+        advance: Is told the further seconds of audio that the slow second stage has done.
+    """
+    if not recordings:
+        return []
+    tracks, formants, part.losses = _fit(job, recordings, phones, advance=advance)
+    for speech, fit in zip(recordings, formants, strict=True):
+        part.tracts[speech.name] = asdict(fit.speaker)
+        part.parameters += 2 * fit.formants_hz[fit.measured].numel()
+    if unseen := [speech for speech in recordings if speech.name in job.held_out]:
+        hidden = [heldout.hidden_frames(len(speech.voicing.voiced)) for speech in unseen]
+        for speech, own in zip(unseen, _fit(job, unseen, phones, hidden)[0], strict=True):
+            errors = finishing.errors(job.options, speech.alone(), own.controls, whole=False)
+            part.score(speech.name, errors)
+    sounds = finishing.resynthesise(job.options, recordings, tracks)
+    return list(map(Fitted, recordings, tracks, sounds))
+
+
+def _fit(
+    job: Job,
+    recordings: Sequence[Speech],
+    phones: Mapping[str, Phone],
+    hidden: Sequence[np.ndarray] | None = None,
+    advance: Callable[[float], None] = lambda seconds: None,
+) -> tuple[list[Tracks], list[FormantFit], dict[str, list[float]]]:
+    def proceed(seconds: float) -> None:
+        stop_if_cancelled()
+        advance(seconds)
+
+    options = job.options
+    assert isinstance(options.model, FreeSettings)
+    proceed(0)
+    formants = fit_formants(
+        [(speech.samples, speech.voicing) for speech in recordings],
+        speakers=[job.tracts.get(speech.name) for speech in recordings],
+        segments=[speech.segments for speech in recordings],
+        phones=phones,
+        tract_length_cm=options.tract_length_cm,
+        model=options.model,
+        prior=options.prior,
+        optimiser=options.optimiser,
+        device=options.device,
+        held_out=hidden,
+    )
+    losses = {"the formants": _mean_curve([own.losses for own in formants])}
+    proceed(0)
+    if options.preset == "formants":
+        controls = list(map(_plain_voice, recordings, formants))
+    else:
+        refined = refine(
+            [(speech.alone().samples, speech.voicing) for speech in recordings],
+            formants,
+            klatt=options.klatt(),
+            loss=deepcopy(options.loss),  # a user's own may keep state, and threads share this
+            settings=options.refine,
+            optimiser=options.optimiser,
+            device=options.device,
+            held_out=hidden,
+            advance=proceed,
+        )
+        losses["sources, noise and levels"] = _mean_curve([own.losses for own in refined])
+        controls = [own.controls for own in refined]
+    tracks = [
+        finishing.as_tracks(options, own, fit.columns(), speech.voicing.voiced)
+        for speech, fit, own in zip(recordings, formants, controls, strict=True)
+    ]
+    return tracks, formants, losses
+
+
+def _plain_voice(speech: Speech, fit: FormantFit) -> Controls:
+    """The formants, with a voice that follows the recording's loudness."""
+    f0_hz = torch.from_numpy(speech.voicing.f0_hz)
+    centres = np.arange(len(f0_hz)) * (RATE_HZ // FRAME_RATE_HZ)
+    centred = speech.samples - speech.samples.mean(dtype=np.float64)
+    level_db = frame_levels(centred, centres, round(LEVEL_WINDOW_S * RATE_HZ))
+    loud_db = level_db.max() if speech.loud_db is None else speech.loud_db
+    voicing_db = torch.from_numpy(NORMAL_DB + level_db - loud_db).clamp(min=1)
+    return Controls(f0_hz, fit.formants_hz[None], fit.bandwidths_hz[None], voicing_db).clamp()
+
+
+def _mean_curve(curves: Sequence[torch.Tensor]) -> list[float]:
+    """Over the recordings that had something to fit."""
+    steps = max(map(len, curves))
+    return np.mean([np.asarray(curve) for curve in curves if len(curve) == steps], axis=0).tolist()
