@@ -75,7 +75,9 @@ def hiss_level(samples: np.ndarray, sample_rate: int) -> np.ndarray:
 
 def block_levels(samples: np.ndarray, sample_rate: int) -> np.ndarray:
     """The level in dB of every 20 ms, without its offset, ``(blocks,)``."""
-    edges = np.arange(len(samples) * BLOCK_RATE_HZ // sample_rate + 1) * sample_rate // BLOCK_RATE_HZ
+    edges = (
+        np.arange(len(samples) * BLOCK_RATE_HZ // sample_rate + 1) * sample_rate // BLOCK_RATE_HZ
+    )
     return _decibels(_variances(samples, edges if len(edges) > 1 else np.array([0, len(samples)])))
 
 

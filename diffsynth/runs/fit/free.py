@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,7 +30,9 @@ SHORTEST_SHARED_S = 4.0
 Advance = Callable[[float], None]
 
 
-def fit_free(job: Job, durations_s: Mapping[Input, float], phones: Mapping[str, Phone]) -> list[Part]:
+def fit_free(
+    job: Job, durations_s: Mapping[Input, float], phones: Mapping[str, Phone]
+) -> list[Part]:
     """Fit each recording, given its duration."""
     # Phones without times are aligned with the whole recording.
     long = [i for i, s in durations_s.items() if is_long(s) and (i.labels or not i.phones)]

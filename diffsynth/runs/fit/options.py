@@ -104,7 +104,9 @@ class FitOptions:
 
     def klatt(self, engine: str | None = None, sample_rate: int = RATE_HZ) -> Klatt:
         """The synthesizer, on the fit's engine unless another is named."""
-        return klatt_for(self.device, engine or self.engine, sample_rate, source=self.source, seed=self.seed)
+        return klatt_for(
+            self.device, engine or self.engine, sample_rate, source=self.source, seed=self.seed
+        )
 
     def speaker_of(self, item: Input) -> str | None:
         """For a trajectory model, the recordings that name no speaker have one between them."""

@@ -114,7 +114,9 @@ def _stretches(
         ours = result.audio[own.name].samples if own.name in result.audio else None
         yield Shown(title, heard.read(), ours, rate_hz, result.tracks[own.name], segments)
         return
-    spoken = AudioFile(result.out / AUDIO_FILE.format(own.name)) if own.name in result.audio else None
+    spoken = (
+        AudioFile(result.out / AUDIO_FILE.format(own.name)) if own.name in result.audio else None
+    )
     path = result.out / tracks_file(own.name, options.tracks_format)
     said_s = [segment.start_s for segment in segments if not is_silence(segment.label)]
     for share in (np.arange(count) + 0.5) / count:

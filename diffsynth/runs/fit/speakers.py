@@ -14,11 +14,11 @@ from diffsynth.fitting import Estimate, ModelFit
 from diffsynth.fitting.estimates import write_parameters
 from diffsynth.io.atomic import write_text
 from diffsynth.io.inputs import Input
-from diffsynth.io.tracks import Tracks
 from diffsynth.models.build import starting_model
 from diffsynth.models.stored import model_from, models_document, write_model_file
 from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.report.corpus import speaker_sections
+from diffsynth.report.page import Section
 from diffsynth.rules import RuleModel, rule_text
 from diffsynth.runs.fit import finishing
 from diffsynth.runs.fit.job import Job
@@ -26,7 +26,6 @@ from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import FitResult, Part
 from diffsynth.runs.fit.workers import in_threads
 from diffsynth.runs.scores import Score
-from diffsynth.report.page import Section
 from diffsynth.runs.shards import MODEL_FILE, PARAMETERS_FILE, join_models
 from diffsynth.runs.skips import Skips
 from diffsynth.tracking.free import visible_formants

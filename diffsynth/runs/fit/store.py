@@ -83,7 +83,9 @@ class Store:
             sample_rate: Of the excerpts' sound, if they have any.
         """
         if (folder := self.folder) is None:
-            tracks, sounds = zip(*(self._excerpts.pop((name, n)) for n in range(count)), strict=True)
+            tracks, sounds = zip(
+                *(self._excerpts.pop((name, n)) for n in range(count)), strict=True
+            )
             self._tracks[name] = join_tracks(tracks)
             if sample_rate:
                 self._audio[name] = Recording(path, np.hstack([*_faded(sounds)]), sample_rate)

@@ -78,7 +78,9 @@ def found_tracts(
 
 def write_speakers(path: Path, tracts: Mapping[tuple[str, str], Speaker]) -> None:
     """Write ``speakers.csv``."""
-    if rows := [{"speaker": who, "file": file, **own.columns()} for (who, file), own in tracts.items()]:
+    if rows := [
+        {"speaker": who, "file": file, **own.columns()} for (who, file), own in tracts.items()
+    ]:
         write_table(path, list(rows[0]), (row.values() for row in rows))
 
 
