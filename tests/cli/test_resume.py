@@ -1,5 +1,6 @@
 """Real runs, cut short, end with the same files as one that was left alone."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -39,19 +40,24 @@ def expected(words, tmp_path_factory):
     return results(out)
 
 
+def saved_files(folder):
+    parts = (json.loads(path.read_text()) for path in folder.glob(".progress/part-*.json"))
+    return [own["files"][0] for part in parts for own in part["data"]["recordings"]]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_killed_run_carries_on(words, expected, tmp_path, name, status):
     command = [sys.executable, "-c", SCRIPT, *words, f"out={tmp_path}"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        while not (tmp_path / ".progress" / "part-0.json").exists() and process.poll() is None:
+        while not saved_files(tmp_path) and process.poll() is None:
             time.sleep(0.002)
         process.send_signal(getattr(signal, name))
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == status
     assert not (tmp_path / "result.json").exists()
 
-    done = tmp_path / "tracks" / "ann0.csv"
+    done = tmp_path / saved_files(tmp_path)[0]
     written_ns = done.stat().st_mtime_ns
     assert main([*words, f"out={tmp_path}"]) == 0
     assert results(tmp_path) == expected
@@ -76,6 +82,6 @@ def test_other_settings_need_leave_to_replace_a_run(words, tmp_path, capsys):
     assert main(quick) == 0
     before = results(tmp_path)
     assert main([*quick, "f0_min_hz=70"]) == 2
-    assert "f0_min_hz was 60.0, now 70.0" in capsys.readouterr().err
+    assert "f0_min_hz was None, now 70.0" in capsys.readouterr().err
     assert results(tmp_path) == before
     assert main([*quick, "f0_min_hz=70", "overwrite=true"]) == 0

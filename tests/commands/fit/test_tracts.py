@@ -1,0 +1,58 @@
+"""What a fit pools over a speaker, and what it says of settings that it cannot use."""
+
+import pandas as pd
+import pytest
+import yaml
+
+from diffsynth import compare, fit
+from tests.recordings import results, write_corpus
+
+QUICK = {"preset": "formants", "model": {"steps": 5}}
+
+
+@pytest.fixture(scope="module")
+def manifest(tmp_path_factory):
+    return write_corpus(tmp_path_factory.mktemp("corpus"))
+
+
+def test_a_named_speaker_has_one_tract_and_any_other_recording_its_own(manifest, tmp_path):
+    named = fit(manifest.parent, speakers=3, out=tmp_path, **QUICK)
+    table = pd.read_csv(tmp_path / "speakers.csv")
+    assert table.speaker.tolist() == list(named.speakers) == ["ann", "bob"]
+    assert table.tract_length_cm.tolist() == pytest.approx([17.5, 17.5], abs=1.5)
+
+    files = sorted(manifest.parent.glob("ann[01].wav"))
+    together, alone = fit(files, **QUICK), fit(files[0], **QUICK)
+    assert list(together.speakers) == ["ann0", "ann1"]
+    assert together.speakers["ann0"] == alone.speakers["ann0"]
+
+
+def test_the_length_can_be_fixed(manifest):
+    found = fit(manifest, manifest.with_name("x.wav"), tract_length_cm=16, **QUICK).speakers
+    assert [own.tract_length_cm for own in found.values()] == [16, 16]
+
+
+def test_shards_that_divide_a_speaker_equal_a_single_run(manifest, tmp_path):
+    fit(manifest, out=tmp_path / "single", **QUICK)
+    for shard in range(3):
+        fit(manifest, out=tmp_path / "sweep" / f"shard={shard}", shards=3, shard=shard, **QUICK)
+    compare(tmp_path / "sweep", out=tmp_path / "gathered")
+    single = results(tmp_path / "single")
+    tables = {name: own for name, own in single.items() if "/" not in name and ".csv" in name}
+    assert {"speakers.csv", "vowels.csv"} <= tables.keys()
+    gathered = {name.split("/")[-1]: own for name, own in results(tmp_path / "gathered").items()}
+    assert tables == {name: gathered[name] for name in tables}
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({}, []),
+        ({"loss": "mel", "engine": "frequency"}, ["loss=mel", "engine=frequency"]),
+        ({"refine": {"steps": 3}, "corpus_steps": 3}, ["corpus_steps=3", "refine.steps=3"]),
+    ],
+)
+def test_a_setting_with_no_effect_is_named(manifest, tmp_path, caplog, settings, named):
+    fit(manifest.with_name("ann0.wav"), out=tmp_path, **QUICK, **settings)
+    assert [line.split()[0] for line in caplog.messages if "has no effect" in line] == named
+    assert yaml.safe_load((tmp_path / "config.yaml").read_text())["loss"]["name"] == "harmonic"
