@@ -14,7 +14,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from diffsynth.klatt.batches import stack
-from diffsynth.klatt.controls import CONTROLS, Controls
+from diffsynth.klatt.controls import Controls
 from diffsynth.klatt.synthesizer import Klatt
 from diffsynth.losses.spectrogram import FRAME_SAMPLES, LOUD_RMS
 
@@ -110,7 +110,7 @@ class Whole:
         frame = torch.arange(max(first, 0), min(first + PIECE_FRAMES, self.frames))
         share = ((frame - index * STRIDE_FRAMES + 0.5) / FADE_FRAMES + 0.5).clamp(0, 1)
         share = share if index else torch.ones_like(share)
-        for name in CONTROLS:
+        for name in self._fitted.as_dict():
             old = torch.atleast_3d(getattr(self._fitted, name))[0, frame[0] : frame[-1] + 1]
             new = torch.atleast_3d(getattr(fitted, name))[row, frame - first]
             old.lerp_(new, share[:, None])

@@ -67,7 +67,7 @@ def refined(takes, *, loss="bands", steps=12, learning_rate=1.0, held_out=None):
 
 
 def assert_alike(first, second, skip=()):
-    for name in CONTROLS.keys() - skip:
+    for name in {n for n, row in CONTROLS.items() if not row.optional} - skip:
         pair = getattr(first, name), getattr(second, name)
         torch.testing.assert_close(*pair, rtol=0.01, atol=0.1, msg=name)
 
