@@ -1,12 +1,15 @@
-"""The two ways to compute resonators, and the quickest network for each on a device."""
+"""The ways to compute resonators, and the quickest network for each on a device."""
 
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import torch
 
 from diffsynth.dsp.frequency_sampled import frequency_sampled_cascade
-from diffsynth.dsp.network import Engine, Network
+from diffsynth.dsp.network import Network
+from diffsynth.dsp.precision import full_precision  # noqa: F401
 from diffsynth.dsp.recursive import recursive_cascade
+from diffsynth.dsp.scan import plain_scan
 from diffsynth.errors import unknown_name
 
 if TYPE_CHECKING:
@@ -14,10 +17,7 @@ if TYPE_CHECKING:
 
 AnyNetwork: TypeAlias = "Network | CompiledNetwork"
 
-ENGINES: dict[str, Engine] = {
-    "frequency": frequency_sampled_cascade,
-    "recursive": recursive_cascade,
-}
+ENGINES = ("frequency", "recursive", "plain")
 
 
 def check_engine(name: str) -> None:
@@ -28,13 +28,12 @@ def check_engine(name: str) -> None:
 
 def new_network(engine: str, hop: int, device: torch.device) -> AnyNetwork:
     """An empty network whose resonators use that engine."""
-    if engine == "recursive" and device.type == "cpu" and not torch.compiler.is_compiling():
+    if engine == "frequency":
+        return Network(frequency_sampled_cascade, hop)
+    if engine == "plain":
+        return Network(partial(recursive_cascade, scan=plain_scan), hop, plain_scan)
+    if device.type == "cpu" and not torch.compiler.is_compiling():
         from diffsynth.dsp.compiled import CompiledNetwork  # Numba is slow to import
 
         return CompiledNetwork(hop)
-    return Network(ENGINES[engine], hop)
-
-
-def full_precision(device: torch.device) -> torch.autocast:
-    """Switch autocast off: a resonator needs more digits than half precision has."""
-    return torch.autocast("cpu" if device.type == "meta" else device.type, enabled=False)
+    return Network(recursive_cascade, hop)

@@ -8,27 +8,35 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from diffsynth.dsp.constants import Constant
 from diffsynth.dsp.interpolation import held
+from diffsynth.dsp.precision import precise_matmul
 
 
-def equalise(
-    x: Tensor, gains_db: Tensor, knots_hz: Sequence[float], *, sample_rate: float, hop: int
-) -> Tensor:
-    """Filter a signal with zero phase, by a curve that runs linearly in dB between knots.
+class Equaliser:
+    """A filter of zero phase, whose gain runs linearly in dB between knots.
 
     Args:
-        x: ``(batch, samples)``.
-        gains_db: ``(batch, frames, knots)``. Frame ``i`` sits at sample ``i * hop``.
         knots_hz: Rising. The end values are held beyond them.
+        hop: Samples from one frame of gains to the next.
 
     Example:
-        >>> gains_db = torch.full((1, 1, 2), 20.0)
-        >>> equalise(torch.ones(1, 3), gains_db, (0, 8000), sample_rate=16000, hop=80).round()
+        >>> equalise = Equaliser((0, 8000), sample_rate=16000, hop=80)
+        >>> equalise(torch.ones(1, 3), torch.full((1, 1, 2), 20.0)).round()
         tensor([[10., 10., 10.]])
     """
-    bins_hz = np.fft.rfftfreq(4 * hop, 1 / sample_rate)
-    gains = torch.exp(between_knots(gains_db * (math.log(10) / 20), knots_hz, bins_hz))
-    return filter_frames(x, gains, hop)
+
+    def __init__(self, knots_hz: Sequence[float], *, sample_rate: float, hop: int) -> None:
+        self.hop, self.bins_hz = hop, np.fft.rfftfreq(4 * hop, 1 / sample_rate)
+        self._weights = knot_weights(knots_hz, self.bins_hz)
+
+    def __call__(self, x: Tensor, gains_db: Tensor) -> Tensor:
+        """Filter ``(batch, samples)`` by ``(batch, frames, knots)``."""
+        return filter_frames(x, self.at_bins(gains_db * (math.log(10) / 20)).exp(), self.hop)
+
+    def at_bins(self, values: Tensor) -> Tensor:
+        """``(..., knots)`` values at the bins that `filter_frames` takes."""
+        return precise_matmul(values, self._weights.like(values))
 
 
 def filter_frames(x: Tensor, gains: Tensor, hop: int) -> Tensor:
@@ -52,7 +60,6 @@ def filter_frames(x: Tensor, gains: Tensor, hop: int) -> Tensor:
     return (y + pad(fourth[:, :-2], (0, 0, 1, 0))[:, : frames - 1]).flatten(1)[:, :samples]
 
 
-def between_knots(values: Tensor, knots_hz: Sequence[float], points_hz: np.ndarray) -> Tensor:
-    """``(..., knots)`` values interpolated linearly to ``(..., points)``."""
-    hats = np.stack([np.interp(points_hz, knots_hz, row) for row in np.eye(len(knots_hz))])
-    return values @ torch.from_numpy(hats).to(values)
+def knot_weights(knots_hz: Sequence[float], points_hz: np.ndarray) -> Constant:
+    """The ``(knots, points)`` matrix that interpolates linearly."""
+    return Constant([np.interp(points_hz, knots_hz, row) for row in np.eye(len(knots_hz))])

@@ -46,3 +46,27 @@ def look_up(table: Tensor, position: Tensor) -> Tensor:
     value = table.index_select(0, index).view_as(position)
     slope = table.diff(append=table[-1:]).index_select(0, index).view_as(position)
     return torch.addcmul(value, slope, position.frac())
+
+
+def look_up_2d(table: Tensor, row: Tensor, column: Tensor) -> Tensor:
+    """A table's values at fractional rows and columns, which broadcast and lie within it."""
+    rows, columns = table.shape
+    top = row.detach().nan_to_num().clamp(0, rows - 2).floor()
+    left = column.detach().nan_to_num().clamp(0, columns - 2).floor()
+    place = torch.add(left, top, alpha=columns)
+    index, across = place.int().flatten(), column - left
+    corners = [
+        table.flatten()[offset:].index_select(0, index).view_as(place)
+        for offset in (0, 1, columns, columns + 1)
+    ]
+    return torch.lerp(torch.lerp(*corners[:2], across), torch.lerp(*corners[2:], across), row - top)
+
+
+def regrid(track: Tensor, numerator: int, denominator: int) -> Tensor:
+    """A track with new frames ``numerator / denominator`` old ones apart, over the same time."""
+    if numerator == denominator:
+        return track
+    count = -(-track.shape[1] * denominator // numerator)
+    position = torch.arange(count, device=track.device) * numerator  # whole numbers stay exact
+    fraction = (position % denominator).to(track.dtype) / denominator
+    return between_frames(track, position // denominator, fraction)

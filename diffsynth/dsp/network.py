@@ -4,14 +4,14 @@ Wiring written against `Network` also runs on `CompiledNetwork`, which is tested
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import torch
 from torch import Tensor
 
 from diffsynth.dsp.interpolation import to_samples
 from diffsynth.dsp.poles import Poles
-from diffsynth.dsp.scan import delay, linear_scan
+from diffsynth.dsp.scan import Scan, delay, linear_scan
 
 Engine = Callable[[Tensor, Poles, int], Tensor]
 """Filters ``(batch, samples)`` through poles that have a frame for each ``hop`` samples."""
@@ -28,11 +28,20 @@ class Tap(NamedTuple):
     lag: int = 0
 
 
+class Parts(Protocol):
+    """What every network has; see `Network`."""
+
+    def mix(self, *taps: Tap) -> Signal: ...
+    def smooth(self, x: Signal, pole: Tensor) -> Signal: ...
+    def cascade(self, x: Signal, poles: Poles) -> Signal: ...
+    def parallel(self, feeds: Sequence[Signal], poles: Poles) -> Sequence[Signal]: ...
+
+
 class Network:
     """Gains and filters that change from frame to frame, computed as they are asked for."""
 
-    def __init__(self, engine: Engine, hop: int) -> None:
-        self._engine, self._hop = engine, hop
+    def __init__(self, engine: Engine, hop: int, scan: Scan = linear_scan) -> None:
+        self._engine, self._hop, self._scan = engine, hop, scan
 
     def inputs(self, *signals: Tensor) -> Sequence[Signal]:
         """Take in every input at once, each ``(batch, frames * hop)``."""
@@ -50,7 +59,7 @@ class Network:
     def smooth(self, x: Signal, pole: Tensor) -> Signal:
         """``y[n] = (1 - p) x[n] + p y[n-1]``, for a ``(batch, frames)`` track of poles."""
         pole = to_samples(pole, self._hop)
-        return linear_scan(pole[None, None], torch.addcmul(x, pole, x, value=-1)[None])[0]
+        return self._scan(pole[None, None], torch.addcmul(x, pole, x, value=-1)[None])[0]
 
     def cascade(self, x: Signal, poles: Poles) -> Signal:
         """A signal through each resonator in turn."""

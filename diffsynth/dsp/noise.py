@@ -9,14 +9,21 @@ _WORD = 2**32 - 1
 _MULTIPLIER = 0x45D9F3B
 """Mixes bits well, and its product with a 32-bit word fits in 64 bits."""
 
+STREAMS = ("aspiration", "frication", "turbulence", "high band", "jitter", "shimmer")
+"""The independent noises that one seed gives."""
 
-def white_noise(index: Tensor, seed: int, dtype: torch.dtype) -> Tensor:
-    """Uniform noise of unit variance at the given sample numbers.
+
+def white_noise(
+    index: Tensor, seed: Tensor | int, dtype: torch.dtype, stream: str = STREAMS[0]
+) -> Tensor:
+    """Uniform noise of unit variance at the given sample numbers, with which seeds broadcast.
 
     It hashes the numbers, where a generator would keep a state. So a sample's noise is the same
     on any device, in any batch, and whether a signal is made whole or in pieces.
     """
-    bits = _scramble(_scramble(index & _WORD) ^ ((seed * 0x9E3779B9) & _WORD))
+    pair, member = divmod(STREAMS.index(stream), 2)
+    key = (2 * seed + member + (pair << 30)) * 0x9E3779B9
+    bits = _scramble(_scramble(index & _WORD) ^ (key & _WORD))
     return (bits.to(dtype) / _WORD - 0.5) * math.sqrt(12)
 
 

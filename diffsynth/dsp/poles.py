@@ -4,7 +4,7 @@ Klatt, "Software for a cascade/parallel formant synthesizer".
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -36,6 +36,15 @@ class Poles:
     def map(self, function: Callable[[Tensor], Tensor]) -> "Poles":
         """Apply a function to both tensors, to slice or interpolate them together."""
         return Poles(function(self.decay), function(self.angle))
+
+    def select(self, resonators: Sequence[int]) -> "Poles":
+        """Some resonators, in this order. Indexing by the list would copy it from the host."""
+
+        def pick(track: Tensor) -> Tensor:
+            each = track.unbind(-1)
+            return torch.stack([each[resonator] for resonator in resonators]).movedim(0, -1)
+
+        return self.map(pick)
 
     def faded(self, presence: Tensor) -> "Poles":
         """Draw poles toward the origin: unchanged at a presence of 1, and no filter at 0."""

@@ -5,9 +5,10 @@ from numbers import Integral
 import torch
 from torch import Tensor
 
-from diffsynth.dsp.engines import check_engine, full_precision, new_network
+from diffsynth.dsp.engines import check_engine, new_network
 from diffsynth.dsp.interpolation import held
 from diffsynth.dsp.poles import Poles
+from diffsynth.dsp.precision import full_precision
 
 MIN_BANDWIDTH_HZ = 1.0
 """Keeps the filters stable if an optimiser takes a bandwidth through zero."""
@@ -27,6 +28,10 @@ def resonator_cascade(
 ) -> Tensor:
     """Filter a batch through Klatt's resonators, one after another in the order given.
 
+    Each is ``y[n] = A x[n] + B y[n-1] + C y[n-2]``, with ``r = exp(-pi BW / fs)``, ``C = -r^2``,
+    ``B = 2 r cos(2 pi F / fs)`` and ``A = 1 - B - C`` (Klatt, "Software for a cascade/parallel
+    formant synthesizer").
+
     Frame ``i`` sits at sample ``i * hop``. Tracks run linearly between frames, and the last frame
     is held. Each resonator has gain 1 at 0 Hz, and fades out as it reaches the Nyquist frequency.
 
@@ -38,9 +43,17 @@ def resonator_cascade(
         hop: Samples from one frame to the next.
         engine: ``"frequency"`` samples the responses of 32-sample blocks, in pure PyTorch.
             ``"recursive"`` is the exact recursion, and the faster on a CPU.
+            ``"plain"`` is that recursion left to autograd: slow, but with second derivatives
+            and ``torch.func``.
 
     Returns:
         ``(batch, samples)``, differentiable in all three tensors.
+
+    Example:
+        >>> impulse = torch.eye(1, 1600)
+        >>> ring = resonator_cascade(impulse, torch.tensor([[[500.0]]]), torch.tensor(60.0))
+        >>> 10 * int(torch.fft.rfft(ring).abs().argmax())  # bins are 10 Hz apart
+        500
     """
     check_engine(engine)
     if not isinstance(hop, Integral) or hop < 1:

@@ -1,10 +1,13 @@
 """A linear recursion in a logarithmic number of tensor operations."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
+
+Scan = Callable[[Tensor, Tensor], Tensor]
 
 
 def linear_scan(matrix: Tensor, drive: Tensor) -> Tensor:

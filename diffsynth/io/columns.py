@@ -41,10 +41,10 @@ def formant_count(columns: Collection[str]) -> int:
 
 
 def columns_of(controls: Controls) -> dict[str, np.ndarray]:
-    """Each control of a batch of one on the CPU, as ``(frames,)``."""
+    """Each control that is on, of a batch of one on the CPU, as ``(frames,)``."""
     columns: dict[str, np.ndarray] = {}
-    for name, control in CONTROLS.items():
-        value = getattr(controls, name)[0].numpy()
+    for name, track in controls.as_dict().items():
+        control, value = CONTROLS[name], track[0].numpy()
         if control.column:
             columns |= {control.column.format(n): v for n, v in enumerate(value.T, start=1)}
         else:
@@ -60,7 +60,10 @@ def controls_from_columns(columns: Mapping[str, np.ndarray]) -> Controls:
     for name, control in CONTROLS.items():
         if control.column:
             defaults = control.default if isinstance(control.default, tuple) else bandwidths_hz
-            each = [columns.get(control.column.format(n), d) for n, d in enumerate(defaults, 1)]
+            names = [control.column.format(n + 1) for n in range(len(defaults))]
+            if control.optional and columns.keys().isdisjoint(names):
+                continue
+            each = map(columns.get, names, defaults)
             values[name] = np.stack(
                 [np.broadcast_to(v, frames) for v in each], -1, dtype=np.float32
             )

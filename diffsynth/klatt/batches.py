@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from diffsynth.dsp.interpolation import held
-from diffsynth.klatt.controls import CONTROLS, Controls
+from diffsynth.klatt.controls import Controls
 from diffsynth.klatt.synthesizer import Klatt
 
 BATCH_FRAMES = 100_000
@@ -27,9 +27,15 @@ def group_by_length(lengths: Sequence[int], budget: int) -> Iterator[list[int]]:
 
 
 def stack(rows: Sequence[Controls], frames: int) -> Controls:
-    """One batch from controls with the same number of formants, each held to ``frames``."""
+    """One batch from controls with the same number of formants, each held to ``frames``.
+
+    A control that is on in some rows takes its default in the others. That leaves their sound as
+    it was, except for ``rd``, which gives them the LF pulse.
+    """
+    names = {name for row in rows for name in row.as_dict()}
+    tracks = [row.with_defaults(names).as_dict() for row in rows]
     return Controls(
-        **{name: torch.cat([held(getattr(row, name), frames) for row in rows]) for name in CONTROLS}
+        **{name: torch.cat([held(row[name], frames) for row in tracks]) for name in names}
     )
 
 
@@ -37,11 +43,12 @@ def stack(rows: Sequence[Controls], frames: int) -> Controls:
 def speak(
     klatt: Klatt, utterances: Sequence[Controls], device: torch.device | str = "cpu"
 ) -> list[np.ndarray]:
-    """The sound of each batch of one, whatever their lengths and numbers of formants."""
+    """The sound of each batch of one, whatever their lengths, formants and controls."""
     sounds: dict[int, np.ndarray] = {}
     shapes = [controls.formants_hz.shape for controls in utterances]
-    for formants in {shape[2] for shape in shapes}:
-        alike = [index for index, shape in enumerate(shapes) if shape[2] == formants]
+    kinds = [(controls.formants_hz.shape[2], *controls.as_dict()) for controls in utterances]
+    for kind in set(kinds):
+        alike = [index for index, own in enumerate(kinds) if own == kind]
         for group in group_by_length([shapes[index][1] for index in alike], BATCH_FRAMES):
             indices = [alike[place] for place in group]
             batch = stack([utterances[index] for index in indices], shapes[indices[0]][1])

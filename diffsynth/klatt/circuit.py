@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from diffsynth.dsp import lf
+from diffsynth.dsp.constants import Constant
 from diffsynth.dsp.glottis import tilt_pole
 from diffsynth.dsp.poles import Poles, denominator
 from diffsynth.klatt.controls import PARALLEL_FORMANTS, Controls
@@ -35,8 +37,13 @@ SPACING_HZ = (1000.0, 2000.0)
 HIGHER_POLE_Q = 12.0
 """Frequency over bandwidth for the poles above the last formant, as for Klatt's default F4."""
 
-PARALLEL_SIGNS = (1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0)
+PARALLEL_SIGNS = Constant((1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0))
 """R1 to R6 and the nasal. They alternate so that neighbours do not cancel between their peaks."""
+
+NASAL, TRACHEAL = (
+    tuple(f"{pair}_{part}_hz" for part in ("pole", "pole_bandwidth", "zero", "zero_bandwidth"))
+    for pair in ("nasal", "tracheal")
+)
 
 
 def amplitude(level_db: Tensor) -> Tensor:
@@ -44,9 +51,51 @@ def amplitude(level_db: Tensor) -> Tensor:
     return torch.expm1(level_db * (math.log(10) / 20)) / (10 ** (NORMAL_DB / 20) - 1)
 
 
+def level_of(amplitude: Tensor) -> Tensor:
+    """The level in dB that has this `amplitude`."""
+    return torch.log1p(amplitude * (10 ** (NORMAL_DB / 20) - 1)) * (20 / math.log(10))
+
+
+def noise_modulation(controls: Controls) -> Tensor:
+    """From 0 to 1, how fully the glottal cycle modulates the noise."""
+    voicing = amplitude(controls.voicing_db) + amplitude(controls.parallel_voicing_db)
+    return 1 - HALF_VOICED / (voicing * (controls.f0_hz > 0) + HALF_VOICED)
+
+
+def modulated_power(modulation: Tensor) -> Tensor:
+    """The mean power of noise that is up to halved for half of each period."""
+    return (1 + (1 - modulation / 2) ** 2) / 2
+
+
 def running_f0_hz(f0_hz: Tensor) -> Tensor:
     """The rate at which the glottal phase advances, in voiced and unvoiced frames alike."""
     return torch.where(f0_hz > 0, f0_hz.clamp(min=MIN_F0_HZ), IDLE_F0_HZ)
+
+
+@dataclass(frozen=True, eq=False)
+class PoleZeroPair:
+    """An antiresonator after a resonator, rewritten as the input plus a correction.
+
+    The output is ``direct x[n] + once v[n-1] + twice v[n-2]``, where ``v`` is the pole's output.
+    The correction vanishes when the two coincide, however fast they move, and it keeps no state
+    of the zero's that could click.
+    """
+
+    pole: Poles
+    direct: Tensor
+    once: Tensor
+    twice: Tensor
+
+    @classmethod
+    def from_hz(
+        cls, pole_hz: Tensor, pole_bandwidth_hz: Tensor, zero_hz: Tensor, zero_bandwidth_hz: Tensor
+    ) -> "PoleZeroPair":
+        """From ``(batch, frames)`` tracks."""
+        pole = Poles.from_hz(pole_hz, pole_bandwidth_hz, RATE_HZ)
+        zero = Poles.from_hz(zero_hz, zero_bandwidth_hz, RATE_HZ)
+        (a, b, c), (zero_a, zero_b, zero_c) = pole.coefficients(), zero.coefficients()
+        taps = a / zero_a, (b - zero_b) / zero_a, (c - zero_c) / zero_a
+        return cls(pole.map(lambda track: track[..., None]), *taps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +107,9 @@ class Circuit:
         parallel_voicing, frication: The sources' gains into the parallel branch.
         modulation: From 0 to 1, how fully the glottal cycle modulates the noise.
         tilt: The pole of the source's low-pass filter.
-        nasal_pole: One section.
-        nasal_taps: The nasal pair's output is these three times its input ``x[n]`` and the nasal
-            pole's outputs ``v[n-1]`` and ``v[n-2]``.
+        return_phase: The pole that rounds off an LF pulse.
+        breathiness: The gain of turbulence into the voice.
+        pairs: The nasal pole and zero, and the tracheal ones if they are on.
         cascade: The formants from F1 up, and then the higher poles.
         parallel: R1 to R6 and the nasal resonator.
         parallel_gains: Signed. All but R1 are fed a first difference, which these allow for.
@@ -73,8 +122,9 @@ class Circuit:
     frication: Tensor
     modulation: Tensor
     tilt: Tensor
-    nasal_pole: Poles
-    nasal_taps: Tensor
+    return_phase: Tensor | None
+    breathiness: Tensor | None
+    pairs: list[PoleZeroPair]
     cascade: Poles
     parallel: Poles
     parallel_gains: Tensor
@@ -84,21 +134,26 @@ class Circuit:
     def from_controls(cls, controls: Controls) -> "Circuit":
         """The circuit for controls that are within their ranges."""
         gain = torch.exp(controls.gain_db * (math.log(10) / 20))
-        voicing = amplitude(controls.voicing_db) * (controls.f0_hz > 0)
-        parallel_voicing = amplitude(controls.parallel_voicing_db) * (controls.f0_hz > 0)
+        voiced_gain = gain * (controls.f0_hz > 0)
         formants_hz, bandwidths_hz, presence = _fill_band(controls)
-        nasal_pole = _section(controls.nasal_pole_hz, controls.nasal_pole_bandwidth_hz)
-        nasal_zero = _section(controls.nasal_zero_hz, controls.nasal_zero_bandwidth_hz)
         parallel, parallel_gains = _parallel_branch(controls, formants_hz, presence)
+        return_phase = breathiness = None
+        if controls.rd is not None:
+            return_phase = lf.return_pole(controls.rd, running_f0_hz(controls.f0_hz) / RATE_HZ)
+        if controls.breathiness_db is not None:
+            breathiness = ASPIRATION_SCALE / VOICING_SCALE * amplitude(controls.breathiness_db)
         return cls(
-            voicing=VOICING_SCALE * gain * voicing,
+            voicing=VOICING_SCALE * voiced_gain * amplitude(controls.voicing_db),
             aspiration=ASPIRATION_SCALE * gain * amplitude(controls.aspiration_db),
-            parallel_voicing=PARALLEL_VOICING_SCALE * gain * parallel_voicing,
+            parallel_voicing=PARALLEL_VOICING_SCALE
+            * voiced_gain
+            * amplitude(controls.parallel_voicing_db),
             frication=FRICATION_SCALE * gain * amplitude(controls.frication_db),
-            modulation=1 - HALF_VOICED / (voicing + parallel_voicing + HALF_VOICED),
+            modulation=noise_modulation(controls),
             tilt=tilt_pole(controls.tilt_db, RATE_HZ),
-            nasal_pole=nasal_pole,
-            nasal_taps=_nasal_taps(nasal_pole, nasal_zero),
+            return_phase=return_phase,
+            breathiness=breathiness,
+            pairs=_pairs(controls),
             cascade=Poles.from_hz(formants_hz, bandwidths_hz, RATE_HZ).faded(presence),
             parallel=parallel,
             parallel_gains=parallel_gains,
@@ -106,8 +161,11 @@ class Circuit:
         )
 
 
-def _section(frequency_hz: Tensor, bandwidth_hz: Tensor) -> Poles:
-    return Poles.from_hz(frequency_hz[..., None], bandwidth_hz[..., None], RATE_HZ)
+def _pairs(controls: Controls) -> list[PoleZeroPair]:
+    """Those of which any control is on."""
+    pairs = [names for names in (NASAL, TRACHEAL) if any(n in controls.as_dict() for n in names)]
+    tracks = controls.with_defaults([name for names in pairs for name in names]).as_dict()
+    return [PoleZeroPair.from_hz(*(tracks[name] for name in names)) for names in pairs]
 
 
 def _fill_band(controls: Controls) -> tuple[Tensor, Tensor, Tensor]:
@@ -124,16 +182,6 @@ def _fill_band(controls: Controls) -> tuple[Tensor, Tensor, Tensor]:
     formants_hz = torch.cat([formants_hz, higher_hz], dim=-1)
     bandwidths_hz = torch.cat([controls.bandwidths_hz, higher_hz / HIGHER_POLE_Q], dim=-1)
     return formants_hz, bandwidths_hz, ((RATE_HZ / 2 - formants_hz) / spacing_hz + 0.5).clamp(0, 1)
-
-
-def _nasal_taps(pole: Poles, zero: Poles) -> Tensor:
-    """The antiresonator after the resonator, rewritten as the input plus a correction.
-
-    The correction vanishes when the two coincide, however fast they move, and it keeps no state
-    of the zero's that could click.
-    """
-    (a, b, c), (zero_a, zero_b, zero_c) = pole.coefficients(), zero.coefficients()
-    return torch.cat([a, b - zero_b, c - zero_c], dim=-1) / zero_a
 
 
 def _parallel_branch(
@@ -156,4 +204,4 @@ def _parallel_branch(
     peak = torch.cat([peak[..., :1], peak[..., 1:] * difference], dim=-1)
     levels = amplitude(with_nasal(controls.parallel_db, controls.parallel_nasal_db))
     levels = levels * with_nasal(presence, torch.ones_like(controls.f0_hz))
-    return poles, levels / peak * levels.new_tensor(PARALLEL_SIGNS)
+    return poles, levels / peak * PARALLEL_SIGNS.like(levels)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from diffsynth.dsp.interpolation import between_frames
 from diffsynth.dsp.scan import delay
+from diffsynth.klatt.circuit import NASAL, TRACHEAL
 from diffsynth.klatt.controls import Controls
 
 HELD = (
@@ -16,10 +17,9 @@ HELD = (
     "parallel_voicing_db",
     "open_quotient",
     "tilt_db",
-    "nasal_pole_hz",
-    "nasal_pole_bandwidth_hz",
-    "nasal_zero_hz",
-    "nasal_zero_bandwidth_hz",
+    "rd",
+    *NASAL,
+    *TRACHEAL,
 )
 """The voice and the tract. Noise is not held, since a burst can be shorter than a period."""
 
@@ -40,5 +40,6 @@ def hold_for_periods(controls: Controls, phase: Tensor) -> Controls:
     to_closure = (controls.open_quotient - since_opening) / torch.where(opens, 1 + advance, 1)
     ahead = torch.where(opens, to_closure, 0).gather(1, latest)
     place = latest + ahead.detach().floor().long()
-    held = {name: between_frames(getattr(controls, name), place, ahead % 1) for name in HELD}
+    tracks = controls.as_dict()
+    held = {name: between_frames(tracks[name], place, ahead % 1) for name in HELD if name in tracks}
     return replace(controls, **held)

@@ -30,7 +30,8 @@ VOWELS_HZ = np.array(
     ]
 )
 HIGHER_HZ = (3500, 4500, 5500)
-BANDWIDTHS_HZ = np.array((70, 100, 150, 250, 300, 500))
+MEAN_BANDWIDTHS_HZ = np.array((70, 100, 150, 250, 300, 500))
+"""The centre of the draw. It defines the data set: a seed must always give the same syllables."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,13 @@ class Syllables(Dataset[tuple[Tensor, Controls]]):
         duration_s: Of each.
         sample_rate: Of the audio, in Hz.
         seed: Of the controls. The audio is what ``Klatt(engine="recursive")`` makes of them.
+
+    Example:
+        >>> from torch.utils.data import DataLoader
+        >>> loader = DataLoader(Syllables(64), batch_size=16, collate_fn=Syllables.collate)
+        >>> audio, controls = next(iter(loader))
+        >>> audio.shape, controls.formants_hz.shape
+        (torch.Size([16, 8000]), torch.Size([16, 100, 6]))
     """
 
     def __init__(
@@ -117,7 +125,7 @@ def _draw(random: np.random.Generator, frames: int) -> Controls:
 
     tracks = {
         "f0_hz": f0_hz * 2 ** (random.uniform(-0.4, 0.2) * time_s / duration_s),
-        "bandwidths_hz": BANDWIDTHS_HZ * random.uniform(0.75, 1.35, len(BANDWIDTHS_HZ)),
+        "bandwidths_hz": MEAN_BANDWIDTHS_HZ * random.uniform(0.75, 1.35, formants_hz.shape[1]),
         "open_quotient": random.uniform(0.4, 0.7),
         "tilt_db": random.uniform(0, 12),
         "parallel_db": np.array(place.parallel_db),

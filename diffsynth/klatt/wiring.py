@@ -1,10 +1,31 @@
-"""How the sources, the cascade and the parallel branch are joined: Klatt's block diagram."""
+"""How the sources, the cascade and the parallel branch are joined: Klatt's block diagram.
+
+This is the one definition of the tract. The engines run it on samples, and `expected_power` on
+frequency responses.
+"""
+
+from typing import NamedTuple
 
 from torch import Tensor
 
 from diffsynth.dsp.engines import AnyNetwork
-from diffsynth.dsp.network import Signal, Tap
-from diffsynth.klatt.circuit import Circuit
+from diffsynth.dsp.network import Parts, Signal, Tap
+from diffsynth.klatt.circuit import Circuit, PoleZeroPair
+
+
+class Sources(NamedTuple):
+    """What drives the tract, before any level is applied.
+
+    Attributes:
+        pulses: The radiated glottal flow.
+        aspiration, frication: Noises, each as taps whose gains the voice modulates.
+        turbulence: Noise in the open phase, if the circuit has breathiness.
+    """
+
+    pulses: Signal
+    aspiration: list[Tap]
+    frication: list[Tap]
+    turbulence: Signal | None
 
 
 def run_circuit(net: AnyNetwork, circuit: Circuit, flow: Tensor, noises: list[Tensor]) -> Tensor:
@@ -12,41 +33,55 @@ def run_circuit(net: AnyNetwork, circuit: Circuit, flow: Tensor, noises: list[Te
 
     Args:
         flow: The radiated glottal flow.
-        noises: The noise for aspiration, its part in the closed half of each glottal cycle, and
-            then the same two for frication.
+        noises: The noise for aspiration, its part in the closed half of each glottal cycle, the
+            same two for frication, and then the turbulence, if there is any.
     """
-    pulses, breath, closed_breath, hiss, closed_hiss = net.inputs(flow, *noises)
-    voice = net.smooth(pulses, circuit.tilt)
+    pulses, breath, closed_breath, hiss, closed_hiss, *turbulence = net.inputs(flow, *noises)
     halving = -circuit.modulation / 2
-    larynx = net.mix(
-        Tap(voice, circuit.voicing),
-        Tap(breath, circuit.aspiration),
-        Tap(closed_breath, circuit.aspiration * halving),
-    )
-    frication = net.mix(Tap(hiss, circuit.frication), Tap(closed_hiss, circuit.frication * halving))
-    cascade = _cascade(net, circuit, _nasal_pair(net, circuit, larynx))
+    aspiration = [Tap(breath), Tap(closed_breath, halving)]
+    frication = [Tap(hiss), Tap(closed_hiss, halving)]
+    sources = Sources(pulses, aspiration, frication, turbulence[0] if turbulence else None)
+    return net.output(tract(net, circuit, sources))
+
+
+def tract(net: Parts, circuit: Circuit, sources: Sources) -> Signal:
+    """The sum of the cascade, the parallel resonators and the bypass."""
+    voice = sources.pulses
+    if circuit.return_phase is not None:
+        voice = net.smooth(voice, circuit.return_phase)
+    voice = net.smooth(voice, circuit.tilt)
+    if circuit.breathiness is not None:
+        voice = net.mix(Tap(voice), Tap(sources.turbulence, circuit.breathiness))
+    frication = net.mix(*_scaled(sources.frication, circuit.frication))
+
+    x = net.mix(Tap(voice, circuit.voicing), *_scaled(sources.aspiration, circuit.aspiration))
+    for pair in circuit.pairs:
+        x = _pole_and_zero(net, pair, x)
+    cascade = _cascade(net, circuit, x)
     parallel = _parallel(net, circuit, voice, frication)
-    return net.output(net.mix(cascade, *parallel, Tap(frication, circuit.bypass)))
+    return net.mix(cascade, *parallel, Tap(frication, circuit.bypass))
 
 
-def _nasal_pair(net: AnyNetwork, circuit: Circuit, x: Signal) -> Signal:
-    ring = net.cascade(x, circuit.nasal_pole)
-    direct, once, twice = circuit.nasal_taps.unbind(-1)
-    return net.mix(Tap(x, direct), Tap(ring, once, lag=1), Tap(ring, twice, lag=2))
+def _scaled(taps: list[Tap], level: Tensor) -> list[Tap]:
+    return [Tap(tap.signal, level * tap.gain) for tap in taps]
 
 
-def _cascade(net: AnyNetwork, circuit: Circuit, x: Signal) -> Tap:
-    order = _balanced_order(circuit.cascade.angle.shape[-1])
-    x = net.cascade(x, circuit.cascade.map(lambda track: track[..., order]))
+def _pole_and_zero(net: Parts, pair: PoleZeroPair, x: Signal) -> Signal:
+    ring = net.cascade(x, pair.pole)
+    return net.mix(Tap(x, pair.direct), Tap(ring, pair.once, lag=1), Tap(ring, pair.twice, lag=2))
+
+
+def _cascade(net: Parts, circuit: Circuit, x: Signal) -> Tap:
+    x = net.cascade(x, circuit.cascade.select(_balanced_order(circuit.cascade.angle.shape[-1])))
 
     # A falling F1 would turn the ring's speed into a spike. Scaling the ring with F1, as Klatt
     # does, prevents that, and is the same as dividing before the filter and multiplying after.
-    first = circuit.cascade.map(lambda track: track[..., :1])
+    first = circuit.cascade.select([0])
     scale = first.angle[..., 0]
     return Tap(net.cascade(net.mix(Tap(x, 1 / scale)), first), scale)
 
 
-def _parallel(net: AnyNetwork, circuit: Circuit, voice: Signal, frication: Signal) -> list[Tap]:
+def _parallel(net: Parts, circuit: Circuit, voice: Signal, frication: Signal) -> list[Tap]:
     voice = net.mix(Tap(voice, circuit.parallel_voicing))
     voice_change, noise_change = (net.mix(Tap(x), Tap(x, -1.0, lag=1)) for x in (voice, frication))
     both = net.mix(Tap(voice_change), Tap(noise_change))

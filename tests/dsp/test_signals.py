@@ -8,6 +8,7 @@ import torch
 from scipy import signal
 
 from diffsynth.dsp import glottis
+from diffsynth.dsp.cycles import Cycles, frame_phase, sample_phase, with_flutter
 from diffsynth.dsp.frequency_sampled import Quotient
 from diffsynth.dsp.noise import white_noise
 from diffsynth.dsp.resampling import resample
@@ -19,7 +20,7 @@ RATE, HOP = 16000, 80
 
 def steady_source(name, f0_hz, open_quotient):
     frequency = torch.full((1, 200), f0_hz / RATE)
-    cycles = glottis.Cycles.from_frames(glottis.frame_phase(frequency, HOP), frequency, HOP)
+    cycles = Cycles.regular(*sample_phase(frame_phase(frequency, HOP)[..., 0], frequency, HOP))
     quotient = torch.full_like(frequency, open_quotient)
     return glottis.radiated_flow(glottis.PULSES[name], cycles, quotient, HOP)[0].double().numpy()
 
@@ -48,7 +49,7 @@ def test_tilt_is_the_loss_at_3_khz(tilt_db):
 
 
 def test_flutter_follows_klatt_and_klatt():
-    f0_hz = glottis.with_flutter(torch.full((1, 2500), 200.0), torch.tensor(25.0), 200)
+    f0_hz = with_flutter(torch.full((1, 2500), 200.0), torch.tensor(25.0), 200)
     t = np.arange(2500) / 200
     drift = sum(np.sin(2 * np.pi * hz * t) for hz in (12.7, 7.1, 4.7))
     np.testing.assert_allclose(f0_hz[0], 200 + 25 / 50 * 200 / 100 * drift, atol=1e-3)

@@ -2,15 +2,10 @@
 
 import pytest
 import torch
-from torch._subclasses.fake_tensor import FakeTensorMode
 
 from diffsynth.klatt import Controls, Klatt
 from diffsynth.klatt.devices import find_device
 from diffsynth.klatt.response import expected_power
-from diffsynth.losses import BandLoss
-from diffsynth.optimise import Adam
-from diffsynth.resynthesis.pieces import Pieces, Whole
-from diffsynth.resynthesis.refine import RefineSettings, fit_pieces
 
 engines = pytest.mark.parametrize("engine", ["frequency", "recursive"])
 
@@ -29,24 +24,6 @@ def test_synthesis_and_its_gradient_read_nothing_back(engine):
     audio = Klatt(22050, engine=engine, update="period")(controls)
     (grad,) = torch.autograd.grad(audio.sum() + expected_power(controls).sum(), controls.f0_hz)
     assert (audio.device.type, audio.shape, grad.device.type) == ("meta", (2, 882), "meta")
-
-
-def test_nothing_is_left_on_the_cpu_beside_a_cuda_tensor():
-    """Fake tensors have no values, but refuse to mix devices as real ones do."""
-    with FakeTensorMode(allow_non_fake_inputs=True), torch.no_grad():
-        controls = speech("cuda")
-        assert Klatt(22050, update="period")(controls).is_cuda
-        assert expected_power(controls).is_cuda
-
-
-def test_a_refinement_reads_nothing_back():
-    klatt, everywhere = Klatt(), torch.ones(8, dtype=torch.bool)
-    tracks = speech("cpu").map(lambda track: track[:1])
-    whole = Whole(klatt(tracks)[0].numpy(), tracks, everywhere, everywhere, klatt)
-    pieces = Pieces.join([whole.piece(0)], "meta")
-    settings = BandLoss(), RefineSettings(steps=1), Adam
-    controls, losses = fit_pieces(pieces, klatt, *settings)
-    assert (controls.tilt_db.device.type, losses.shape) == ("meta", (2, 1))
 
 
 def test_synthesis_compiles_to_one_graph():

@@ -10,7 +10,6 @@ from torch.utils.data import DataLoader
 
 from diffsynth.errors import DiffsynthError
 from diffsynth.klatt import Klatt
-from diffsynth.klatt.controls import CONTROLS
 from diffsynth.klatt.syllables import Syllables
 
 
@@ -25,7 +24,7 @@ def test_the_controls_are_the_true_ones_and_are_plausible():
     syllables = Syllables(48)
     audio, controls = Syllables.collate(syllables.__getitems__(range(48)))
     torch.testing.assert_close(Klatt(engine="recursive")(controls), audio)
-    assert all(torch.equal(getattr(controls.clamp(), n), getattr(controls, n)) for n in CONTROLS)
+    torch.testing.assert_close(controls.clamp().as_dict(), controls.as_dict(), rtol=0, atol=0)
     assert (controls.formants_hz.diff() > 100).all()
     peaks = audio.abs().amax(1)
     assert 0.01 < peaks.min() < peaks.max() < 1

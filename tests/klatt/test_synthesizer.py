@@ -14,6 +14,7 @@ from diffsynth.errors import DiffsynthError
 from diffsynth.klatt import Controls, Klatt
 from diffsynth.klatt.batches import group_by_length, speak
 from diffsynth.klatt.controls import CONTROLS
+from diffsynth.klatt.pulses import IRREGULARITIES
 from diffsynth.klatt.response import expected_power, measured_power
 
 engines = pytest.mark.parametrize("engine", ["frequency", "recursive"])
@@ -29,6 +30,21 @@ EVERYTHING = {
     "parallel_nasal_db": 40.0,
     "bypass_db": 40.0,
 }
+OPTIONAL = {
+    "rd": 1.33,
+    "breathiness_db": 50.0,
+    "double_pulsing_percent": 10.0,
+    "jitter_percent": 2.0,
+    "shimmer_percent": 5.0,
+    "phase_shift": 0.13,
+    "tracheal_pole_hz": 1700.0,
+    "tracheal_pole_bandwidth_hz": 200.0,
+    "tracheal_zero_hz": 1900.0,
+    "tracheal_zero_bandwidth_hz": 150.0,
+    "equaliser_db": torch.linspace(5, -5, 20),
+    "high_band_db": 40.0,
+}
+with_and_without = pytest.mark.parametrize("optional", [{}, OPTIONAL], ids=["usual", "optional"])
 
 
 def vowel(frames=80, formants_hz=FORMANTS_HZ, f0_hz=107.0, **others):
@@ -82,8 +98,9 @@ def test_f5_and_f6_do_not_fold_into_an_8_khz_sound():
     np.testing.assert_allclose(narrow[images], wide[images], rtol=0.1)
 
 
-def test_the_engines_agree():
-    controls = vowel(**EVERYTHING)
+@with_and_without
+def test_the_engines_agree(optional):
+    controls = vowel(**EVERYTHING, **optional)
     glide = 1 + 0.2 * torch.sin(torch.arange(80) / 10)[:, None] * torch.tensor([1, -1, 0.3, 0, 0])
     controls = replace(controls, formants_hz=controls.formants_hz * glide)
     assert snr_db(Klatt(engine="recursive")(controls), Klatt()(controls)) > 30
@@ -123,12 +140,13 @@ def test_the_last_second_of_a_minute_is_as_clean_as_the_first():
     assert dirt_db.max() < min(-60, dirt_db[0] + 1)
 
 
-def test_long_tracks_sound_as_if_rendered_in_one_piece():
+@with_and_without
+def test_long_tracks_sound_as_if_rendered_in_one_piece(optional):
     klatt = Klatt(engine="recursive")
-    controls = vowel(2300, f0_hz=torch.linspace(90, 200, 2300), **EVERYTHING)
+    controls = vowel(2300, f0_hz=torch.linspace(90, 200, 2300), **EVERYTHING, **optional)
     scheduled, phase = klatt.schedule(controls)
     whole = klatt.render(scheduled, klatt.carriers(scheduled, phase, 0))
-    torch.testing.assert_close(klatt(controls)[:, :-80], whole[:, :-80], atol=1e-5, rtol=0)
+    torch.testing.assert_close(klatt(controls)[:, :-240], whole[:, :-240], atol=1e-5, rtol=0)
 
 
 @engines
@@ -136,6 +154,7 @@ def test_long_tracks_sound_as_if_rendered_in_one_piece():
 def test_a_sound_does_not_depend_on_its_batch_mates(engine, update):
     klatt = Klatt(22050, engine=engine, update=update)
     rows = [vowel(41, **EVERYTHING), vowel(60, f0_hz=200.0), vowel(33, FORMANTS_HZ[:3])]
+    rows += [vowel(frames, **OPTIONAL) for frames in (30, 45)]
     for sound, row in zip(speak(klatt, rows), rows, strict=True):
         np.testing.assert_allclose(sound, klatt(row)[0], atol=1e-5)
 
@@ -182,6 +201,8 @@ def test_other_frame_rates_give_the_same_steady_sound(frame_rate_hz):
         vowel(400, voicing_db=0.0, aspiration_db=60.0),
         vowel(400, voicing_db=0.0, frication_db=60.0, parallel_db=55.0, bypass_db=40.0),
         vowel(400, **EVERYTHING),
+        vowel(400, rd=0.6, tracheal_zero_hz=1700.0, equaliser_db=OPTIONAL["equaliser_db"]),
+        vowel(400, rd=2.0, breathiness_db=60.0),
     ],
 )
 def test_the_expected_spectrum_is_that_of_the_sound(controls):
@@ -190,10 +211,7 @@ def test_the_expected_spectrum_is_that_of_the_sound(controls):
     assert (10 * torch.log10(measured / expected)).abs().mean() < 1.2
 
 
-def leaves_of(controls):
-    return [getattr(controls, name).double().clone().requires_grad_() for name in CONTROLS]
-
-
+@with_and_without
 @pytest.mark.parametrize(
     "function",
     [
@@ -203,25 +221,23 @@ def leaves_of(controls):
         lambda controls: expected_power(controls).log() / 100,
     ],
 )
-def test_every_control_has_the_right_gradient(function):
-    leaves = leaves_of(
-        vowel(4, (*FORMANTS_HZ, 5700.0), f0_hz=173.3, open_quotient=0.61, **EVERYTHING)
-    )
+def test_every_control_has_the_right_gradient(function, optional):
+    formants_hz = (*FORMANTS_HZ, 5700.0)
+    given = vowel(4, formants_hz, f0_hz=173.3, open_quotient=0.61, **EVERYTHING, **optional)
+    leaves = {n: track.double().clone().requires_grad_() for n, track in given.as_dict().items()}
 
     def call(*tracks):
-        return 1000 * function(Controls(*tracks))
+        return 1000 * function(Controls(**dict(zip(leaves, tracks, strict=True))))
 
-    assert torch.autograd.gradcheck(call, leaves, fast_mode=True, atol=1e-6)
-    idle = [
-        name
-        for name, grad in zip(
-            CONTROLS,
-            torch.autograd.grad(call(*leaves).square().sum(), leaves, materialize_grads=True),
-            strict=True,
-        )
-        if not grad.any()
-    ]
-    assert idle == ([] if isinstance(function, Klatt) else ["flutter_percent"])
+    assert torch.autograd.gradcheck(call, list(leaves.values()), fast_mode=True, atol=1e-6)
+    call(*leaves.values()).square().sum().backward()
+    idle = {name for name, leaf in leaves.items() if leaf.grad is None or not leaf.grad.any()}
+    unheard = {"open_quotient"} if optional else set()  # Rd takes its place
+    if getattr(function, "sample_rate", 16000) == 16000:
+        unheard |= {"high_band_db"}
+    if not isinstance(function, Klatt):
+        unheard |= {"flutter_percent", "phase_shift", *IRREGULARITIES}
+    assert idle == unheard & leaves.keys()
 
 
 @given(
@@ -230,24 +246,26 @@ def test_every_control_has_the_right_gradient(function):
     engine=st.sampled_from(["frequency", "recursive"]),
     update=st.sampled_from(["frame", "period"]),
     source=st.sampled_from(["klglott88", "rosenberg"]),
+    optional=st.sets(st.sampled_from(list(OPTIONAL))),
 )
 def test_any_controls_in_range_give_finite_audio_and_gradients(
-    seed, formants, engine, update, source
+    seed, formants, engine, update, source, optional
 ):
     generator = torch.Generator().manual_seed(seed)
-    shapes = vowel(12, (500.0,) * formants)
-    leaves = []
-    for name, row in CONTROLS.items():
-        draw = torch.rand(4, *getattr(shapes, name).shape[1:], generator=generator)
+    leaves = {}
+    for name, track in vowel(12, (500.0,) * formants).with_defaults(optional).as_dict().items():
+        draw, row = torch.rand(4, *track.shape[1:], generator=generator), CONTROLS[name]
         share = (1.5 * draw - 0.25).clamp(0, 1) ** 3  # a third of them at the ends of the range
-        leaves.append((row.low + share * (row.high - row.low)).requires_grad_())
-    audio = Klatt(engine=engine, update=update, source=source)(Controls(*leaves))
+        leaves[name] = (row.low + share * (row.high - row.low)).requires_grad_()
+    rate = 24000 if "high_band_db" in optional else 16000
+    audio = Klatt(rate, engine=engine, update=update, source=source)(Controls(**leaves))
     assert audio.isfinite().all()
-    assert all(grad.isfinite().all() for grad in torch.autograd.grad(audio.abs().mean(), leaves))
+    grads = torch.autograd.grad(audio.abs().mean(), list(leaves.values()), materialize_grads=True)
+    assert all(grad.isfinite().all() for grad in grads)
 
 
 @pytest.mark.parametrize(
-    "options", [{"engine": "fft"}, {"source": "lf"}, {"update": "x"}, {"sample_rate": 0}]
+    "options", [{"engine": "fft"}, {"source": "fant"}, {"update": "x"}, {"sample_rate": 0}]
 )
 def test_a_bad_option_is_named(options):
     with pytest.raises(DiffsynthError, match=next(iter(options))):
