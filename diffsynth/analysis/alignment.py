@@ -8,17 +8,17 @@ A stop includes its burst and aspiration: the vowel starts at its first glottal 
 where locus equations are measured.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from diffsynth.analysis.cues import Cues, measure_cues
-from diffsynth.analysis.harmonics import SAMPLE_RATE
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.segments import Segment
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
-from diffsynth.phones import SILENCE, Manner, Phone
+from diffsynth.phones import SILENCE, Manner, Phone, phone_of_class
 
 ANY = (-np.inf, np.inf)
 SOFTNESS_DB = 5.0  # a level this far outside its range costs one unit a frame
@@ -109,7 +109,7 @@ def align(samples: np.ndarray, phones: Sequence[Phone], voiced: np.ndarray) -> l
     Returns:
         Segments labelled with the phones' symbols, which cover the whole recording.
     """
-    duration_s = len(samples) / SAMPLE_RATE
+    duration_s = len(samples) / RATE_HZ
     if duration_s > LONGEST_RECORDING_S:
         raise DiffsynthError(
             f"phones without times are aligned only up to {LONGEST_RECORDING_S} s; "
@@ -134,6 +134,14 @@ def align(samples: np.ndarray, phones: Sequence[Phone], voiced: np.ndarray) -> l
         for start_s, end_s, phone in zip([0.0, *cuts_s], cuts_s, phones, strict=False)
         if end_s > start_s
     ]
+
+
+def align_labels(
+    samples: np.ndarray, labels: Sequence[str], phones: Mapping[str, Phone], voiced: np.ndarray
+) -> list[Segment]:
+    """As `align`, with the labels kept as they were written. One that has no phone is a vowel."""
+    said = [replace(phones.get(own) or phone_of_class(own, "vowel"), symbol=own) for own in labels]
+    return align(samples, said, voiced)
 
 
 def mismatch(state: State, cues: Cues) -> np.ndarray:

@@ -62,14 +62,27 @@ def guess_phones(
                 outshone = any(_outshines(other, token) for other in beside)
                 tokens[segment.label].append(token._replace(outshone=outshone))
     classes = {
-        label: _class_of(Summary(*np.median(tokens[label], axis=0))) if tokens[label] else "vowel"
-        for label in sorted(labels)
+        label: class_of(tokens[label]) if tokens[label] else "vowel" for label in sorted(labels)
     }
     logger.warning(
         "unknown labels, with classes guessed from their sound: %s; set classes= to correct them",
         ", ".join(f"{label!r} {name}" for label, name in classes.items()),
     )
     return {label: phone_of_class(label, name) for label, name in classes.items()}
+
+
+def summarise(
+    samples: np.ndarray, voiced: np.ndarray, segments: Sequence[Segment]
+) -> list[Summary]:
+    """The cues of each segment of a 16 kHz recording, given which of its frames are voiced."""
+    cues = measure_cues(samples, voiced)
+    tokens = [_summarise(cues, segment) for segment in segments]
+    return [
+        own._replace(
+            outshone=any(_outshines(other, own) for other in tokens[max(n - 1, 0) : n + 2])
+        )
+        for n, own in enumerate(tokens)
+    ]
 
 
 def _summarise(cues: Cues, segment: Segment) -> Summary:
@@ -96,7 +109,9 @@ def _outshines(other: Summary, token: Summary) -> bool:
     )
 
 
-def _class_of(token: Summary) -> str:
+def class_of(tokens: Sequence[Summary]) -> str:
+    """The one of `CLASSES` that the median of a label's tokens sounds like."""
+    token = Summary(*np.median(tokens, axis=0))
     voiced = "voiced_" if token.voiced_share > 0.3 else ""
     apart = token.dip_db < VOWEL_DIP_DB or token.duration_s > LONGEST_CLOSURE_S
     if max(token.low_db, token.upper_db) < SILENT_DB and apart:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dct, rfft, rfftfreq
 from scipy.ndimage import convolve1d, maximum_filter1d
 
-from diffsynth.analysis.harmonics import SAMPLE_RATE
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 
 WINDOW = 256  # 16 ms: places an onset within a frame, and still spans a low voice's period
@@ -45,11 +45,11 @@ class Cues:
 
 def measure_cues(samples: np.ndarray, voiced: np.ndarray) -> Cues:
     """Measure a 16 kHz recording on the frames of ``voiced``."""
-    hop = SAMPLE_RATE // FRAME_RATE_HZ
+    hop = RATE_HZ // FRAME_RATE_HZ
     padded = np.pad(samples - samples.mean(), (WINDOW // 2, WINDOW + hop))
     frames = np.lib.stride_tricks.sliding_window_view(padded, WINDOW)[::hop][: len(voiced)]
     power = np.abs(rfft(frames * np.hanning(WINDOW))) ** 2
-    frequency_hz = rfftfreq(WINDOW, 1 / SAMPLE_RATE)
+    frequency_hz = rfftfreq(WINDOW, 1 / RATE_HZ)
 
     def band_power(low_hz: float, high_hz: float) -> np.ndarray:
         return power[:, (frequency_hz >= low_hz) & (frequency_hz < high_hz)].sum(axis=1)

@@ -1,21 +1,153 @@
-"""A speaker's recordings, with their labels read as phones and given times."""
+"""Where labels become phones: read as a whole corpus, checked against the sound, given times."""
 
+import logging
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
-from diffsynth.analysis.alignment import align
-from diffsynth.analysis.classes import guess_phones
+from diffsynth.analysis.alignment import align_labels
+from diffsynth.data.hearing import Excerpt, Listener, Sound, excerpts_of
 from diffsynth.data.speech import Speech
 from diffsynth.errors import DiffsynthError, InputError
+from diffsynth.io.atomic import StrPath
+from diffsynth.io.audio import AudioFile
+from diffsynth.io.inputs import Input
+from diffsynth.io.labels import read_labels
 from diffsynth.io.segments import Segment
+from diffsynth.io.table import write_table
 from diffsynth.models.stored import MAX_PHONES
-from diffsynth.phones import SILENCE, Phone, normalise, phone_of_class, read_phones
+from diffsynth.phones import SILENCE, Phone, is_noise, is_speech, phone_of_class
+from diffsynth.phones.alphabets import symbols_of
+from diffsynth.phones.detection import (
+    Evidence,
+    contradicts,
+    count_contexts,
+    detect_alphabet,
+    doubtful_labels,
+)
+from diffsynth.phones.reading import trace_phones
+
+logger = logging.getLogger(__name__)
 
 SHORTEST_PAUSE_S = 0.002  # a smaller gap between two labels is rounding
+CONVINCING_TOKENS = 5  # to speak against a label's reading
+MISHEARD_SHARE = 0.15  # of the labels: reduced vowels and aligners' slips account for fewer
+
+
+@dataclass(frozen=True)
+class LabelReading:
+    """How each label of a corpus was read. As text, it is the lines for a closing summary.
+
+    Attributes:
+        alphabet: The one given or detected.
+        phones: By label, as it was written.
+        sources: What decided each: the alphabet's name, "classes", "voice" or "sound".
+        counts: Each label's tokens.
+        heard: The class that a label sounds like, for those that were listened to.
+        unusable: Why each label file that could not be read was not.
+    """
+
+    alphabet: str
+    phones: Mapping[str, Phone]
+    sources: Mapping[str, str]
+    counts: Mapping[str, int]
+    heard: Mapping[str, str]
+    unusable: Sequence[InputError] = ()
+
+    @property
+    def guessed(self) -> dict[str, str]:
+        """The classes that were guessed from the sound, as ``classes=`` takes them."""
+        labels = (label for label, source in self.sources.items() if source == "sound")
+        return {label: self.heard.get(label, "vowel") for label in labels}
+
+    def write(self, path: StrPath) -> None:
+        """Write ``labels.csv``, with a row for each label."""
+        columns = ("label", "count", "phone", "ipa", "class", "voiced", "stress", "tone")
+        rows = (
+            (
+                *(label, self.counts[label], phone.symbol, phone.ipa),
+                "noise" if phone.is_silence and is_noise(label) else phone.manner.value,
+                *(int(phone.voiced), phone.stress, phone.tone),
+                *(self.sources[label], self.heard.get(label)),
+            )
+            for label, phone in sorted(self.phones.items())
+        )
+        write_table(path, (*columns, "read_from", "sounds_like"), rows)
+
+    def __str__(self) -> str:
+        lines = []
+        if any(map(is_speech, self.phones)):
+            guessed = f", with {len(self.guessed)} guessed from their sound" if self.guessed else ""
+            lines.append(f"Read the labels as alphabet={self.alphabet}{guessed}")
+        if count := len(self.unusable):
+            files = "1 recording" if count == 1 else f"{count} recordings, such as this,"
+            lines.append(f"The labels of {files} could not be used: {self.unusable[0]}")
+        return "\n".join(lines)
+
+
+def read_corpus_labels(
+    inputs: Sequence[Input],
+    *,
+    tier: str | int | None = None,
+    channel: int | None = None,
+    alphabet: str = "auto",
+    classes: Mapping[str, str] | None = None,
+    known: Sequence[Phone] = (),
+) -> LabelReading:
+    """Read the labels of a corpus on disk as phones. Only short excerpts of it are listened to.
+
+    Args:
+        inputs: From `find_corpus`.
+        tier, channel: For the inputs that have none.
+        alphabet, classes, known: As for `read_phones`.
+
+    Raises:
+        DiffsynthError: If two alphabets are as likely, and disagree about a vowel.
+
+    Example:
+        >>> from diffsynth.io.corpus import find_corpus
+        >>> print(read_corpus_labels(find_corpus("take.wav")[0]))
+        Read the labels as alphabet=arpabet
+    """
+
+    @lru_cache(maxsize=1)
+    def open_file(item: Input) -> tuple[AudioFile, Sequence[Segment]]:
+        file = AudioFile(item.audio, channel=item.channel_or(channel))
+        if item.labels is None:
+            return file, ()
+        return file, read_labels(
+            item.labels,
+            tier=item.tier_or(tier),
+            duration_s=file.duration_s,
+            sample_rate=file.sample_rate,
+        )
+
+    transcripts, excerpts, unusable = [], [], []
+    for item in inputs:
+        try:
+            segments = read_labels(item.labels, tier=item.tier_or(tier)) if item.labels else []
+        except InputError as error:
+            unusable.append(InputError(error.path, error.cause))
+            continue
+        transcripts.append([segment.label for segment in segments] or item.phones or ())
+        excerpts += excerpts_of(partial(open_file, item), segments, item.phones or ())
+    return replace(_read(transcripts, excerpts, alphabet, classes, known), unusable=unusable)
+
+
+def find_segments(speech: Speech, phones: Mapping[str, Phone]) -> Sequence[Segment]:
+    """A recording's labels as they were written, aligned if they came without times.
+
+    Raises:
+        DiffsynthError: If they cannot be aligned.
+    """
+    if speech.segments or not speech.phones:
+        return speech.segments or ()
+    return align_labels(speech.samples, speech.phones, phones, speech.voicing.voiced)
 
 
 def label_recordings(
-    takes: Sequence[Speech],
+    recordings: Sequence[Speech],
     *,
     alphabet: str = "auto",
     classes: Mapping[str, str] | None = None,
@@ -24,63 +156,105 @@ def label_recordings(
     """Give every recording segments that cover it and are named by the symbols of phones.
 
     Args:
-        known: The phones of a starting voice, whose symbols keep their meaning.
+        recordings: With their labels as they were written.
+        alphabet, classes, known: As for `read_phones`.
 
     Returns:
         The phones that occur, the recordings that can be fitted, and why the others cannot.
     """
-    takes = [replace(take, phones=()) if take.segments else take for take in takes]
-    labels = {label for take in takes for label in _labels(take)}
-    if len(labels) > MAX_PHONES:
-        raise DiffsynthError(f"{len(labels)} different labels are too many to be phones; set tier=")
-    given = {phone.symbol: phone.ipa for phone in known if not phone.is_silence}
-    phones = read_phones(labels, alphabet=alphabet, classes=given | dict(classes or {}))
-    timed, skipped = [], []
-    for take in takes:
-        try:
-            timed.append(replace(take, segments=take.segments or _align(take, phones)))
-        except DiffsynthError as error:
-            skipped.append(InputError(take.path, str(error)))
-    sounds = ((take.samples, take.voicing.voiced, take.segments or ()) for take in timed)
-    guessed = guess_phones(sounds, labels - phones.keys())
-    phones = {
-        label: SILENCE if phone.is_silence else phone for label, phone in (phones | guessed).items()
-    }
 
-    usable = []
-    for take in timed:
-        if guessed.keys() & set(take.phones):
-            take = replace(take, segments=_align(take, phones))
-        if any(phones[label].is_sonorant for label in _labels(take)) and take.voicing.voiced.any():
-            usable.append(replace(take, segments=_cover(take, phones)))
-        else:
-            skipped.append(InputError(take.path, "has no voiced vowel or sonorant to fit"))
-    occurring = {phones[label].symbol: phones[label] for t in takes for label in _labels(t)}
+    def sound(speech: Speech) -> Sound:
+        return speech.samples, speech.voicing.voiced, speech.segments or ()
+
+    recordings = [replace(own, phones=()) if own.segments else own for own in recordings]
+    labelled = [own for own in recordings if _labels(own)]
+    excerpts = [Excerpt(_labels(own), not own.phones, partial(sound, own)) for own in labelled]
+    reading = _read([own.labels for own in excerpts], excerpts, alphabet, classes, known)
+    phones = {label: SILENCE if own.is_silence else own for label, own in reading.phones.items()}
+    occurring = {phone.symbol: phone for phone in phones.values()}
+    if len(occurring) > MAX_PHONES:
+        raise DiffsynthError(
+            f"{len(occurring)} different labels are too many to be phones; set tier="
+        )
+
+    usable, skipped = [], []
+    for speech in recordings:
+        try:
+            if not _labels(speech):
+                raise DiffsynthError(
+                    "has no labels; put a TextGrid, .lab or .phn beside it, "
+                    "or its phones in a manifest"
+                )
+            segments = find_segments(speech, phones)
+            sonorant = any(phones[label].is_sonorant for label in _labels(speech))
+            if not (sonorant and speech.voicing.voiced.any()):
+                raise DiffsynthError("has no voiced vowel or sonorant to fit")
+            usable.append(replace(speech, segments=_cover(segments, phones, speech.duration_s)))
+        except DiffsynthError as error:
+            skipped.append(InputError(speech.path, str(error)))
     return [occurring[symbol] for symbol in sorted(occurring)], usable, skipped
 
 
-def _labels(take: Speech) -> Sequence[str]:
-    return take.phones or [segment.label for segment in take.segments or ()]
+def _read(
+    transcripts: Sequence[Sequence[str]],
+    excerpts: Sequence[Excerpt],
+    alphabet: str,
+    classes: Mapping[str, str] | None,
+    known: Sequence[Phone],
+) -> LabelReading:
+    counts = Counter(label for labels in transcripts for label in labels)
+    listener, detected = Listener(excerpts), alphabet == "auto"
+    if detected:
+        contexts = count_contexts(transcripts)
+        given = trace_phones(counts, classes=classes, known=known)
+        settled = {label for label, (_, source) in given.items() if source in ("classes", "voice")}
+        listener.hear(doubtful_labels(counts, Evidence(contexts)))
+        alphabet = detect_alphabet(counts, Evidence(contexts, listener.classes), settled=settled)
+    traced = trace_phones(counts, alphabet=alphabet, classes=classes, known=known)
+    phones = {label: phone for label, (phone, _) in traced.items()}
+    sources = {label: source for label, (_, source) in traced.items()}
+    if unknown := counts.keys() - phones.keys():
+        listener.hear(unknown, phones)
 
-
-def _align(take: Speech, phones: Mapping[str, Phone]) -> list[Segment]:
-    """Segments that keep the labels as they were written."""
-    if not take.phones:
-        raise DiffsynthError(
-            "has no labels; put a TextGrid, .lab or .phn beside it, or its phones in a manifest"
-        )
-    # An unknown label's class is guessed from its sound, which must be found first.
-    said = [
-        replace(phones.get(label) or phone_of_class(normalise(label), "vowel"), symbol=label)
-        for label in take.phones
+    heard = listener.classes
+    checked = [
+        label
+        for label, source in sources.items()
+        if source == alphabet and len(listener.tokens[label]) >= CONVINCING_TOKENS
     ]
-    return align(take.samples, said, take.voicing.voiced)
+    contradicted = {label for label in checked if contradicts(phones[label], heard[label])}
+    if detected and unknown:  # the alphabet is only the nearest, so the sound counts for more
+        unknown |= contradicted
+    elif len(contradicted) > MISHEARD_SHARE * len(checked):
+        message = "labels do not sound as alphabet=%s reads them: %s; check it, and their times"
+        listing = ", ".join(f"{label!r} is like a {heard[label]}" for label in sorted(contradicted))
+        logger.warning(message, alphabet, listing)
+    reading = LabelReading(
+        alphabet, phones, sources | dict.fromkeys(unknown, "sound"), counts, heard
+    )
+    if guessed := dict(sorted(reading.guessed.items())):
+        logger.warning(
+            "unknown labels, with classes guessed from their sound: %s; "
+            "set classes= to correct them",
+            ", ".join(f"{label!r} {name}" for label, name in guessed.items()),
+        )
+    symbols = symbols_of(counts)
+    by_symbol: dict[str, Phone] = {}
+    for label in sorted(guessed, key=lambda label: -counts[label]):  # x_B and x_E are one phone
+        by_symbol.setdefault(symbols[label], phone_of_class(symbols[label], guessed[label]))
+    return replace(reading, phones=phones | {label: by_symbol[symbols[label]] for label in guessed})
 
 
-def _cover(take: Speech, phones: Mapping[str, Phone]) -> list[Segment]:
+def _labels(speech: Speech) -> Sequence[str]:
+    return speech.phones or [segment.label for segment in speech.segments or ()]
+
+
+def _cover(
+    segments: Sequence[Segment], phones: Mapping[str, Phone], duration_s: float
+) -> list[Segment]:
     """The segments under their phones' symbols, with silence wherever there was no label."""
     covering, reached_s = [], 0.0
-    for segment in take.segments or ():
+    for segment in segments:
         symbol = phones.get(segment.label, SILENCE).symbol
         if symbol == SILENCE.symbol or segment.end_s <= reached_s:
             continue
@@ -89,6 +263,6 @@ def _cover(take: Speech, phones: Mapping[str, Phone]) -> list[Segment]:
             reached_s = segment.start_s
         covering.append(Segment(reached_s, segment.end_s, symbol))
         reached_s = segment.end_s
-    if take.voicing.duration_s - reached_s > SHORTEST_PAUSE_S:
-        covering.append(Segment(reached_s, take.voicing.duration_s, SILENCE.symbol))
+    if duration_s - reached_s > SHORTEST_PAUSE_S:
+        covering.append(Segment(reached_s, duration_s, SILENCE.symbol))
     return covering

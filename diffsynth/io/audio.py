@@ -3,21 +3,22 @@
 import io
 import logging
 import math
-import os
-import re
-from collections.abc import Iterator
+import threading
+import weakref
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 
 import numpy as np
 import soundfile
+import soxr
 
-from diffsynth import limits
 from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.io.atomic import StrPath, write_bytes
+from diffsynth.io.atomic import StrPath, replacing
 from diffsynth.io.channels import choose_channel
-from diffsynth.io.text import file_size
+from diffsynth.io.decoding import Decoder, open_sound
 
 logger = logging.getLogger(__name__)
 
@@ -29,17 +30,11 @@ AUDIO_SUFFIXES = (
 MIN_DURATION_S = 0.05
 """Three periods of the lowest voice: less shows neither a pitch nor formants."""
 
-_MAX_AMPLITUDE = 1000.0  # a float file may pass full scale, but 60 dB over it is damage
-_BLOCK_SAMPLES = 1 << 20
-_UNKNOWN_LENGTH = 0x7F000000  # programs that write to a pipe promise this many bytes or more
-_SLACK_BYTES = 64  # some programs miscount by a sample or a header
-_UNKNOWN_FRAMES = 2**63 - 1  # libsndfile's SF_COUNT_MAX
+_IN_MEMORY_BYTES = 32 << 20  # of a decoded file; the rest goes to a temporary file
+_EDGE_S = 0.05  # longer than the resampler's filter
 _PCM_16_SCALE = 32768
 _SOFTWARE = "diffsynth"  # in the header of every WAV that we write
 _AUDIBLE_RATIO = 1.12  # 1 dB, about the least change of level that is heard
-
-# The resampler's low-pass: flat to 90 % of the narrower band, and 80 dB down past its edge.
-_SINC_ZEROS, _SINC_CUTOFF, _KAISER_BETA = 50, 0.95, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,134 +56,156 @@ class Recording:
         return len(self.samples) / self.sample_rate
 
 
+class AudioFile:
+    """One channel of a file, of which any stretch can be read, from any thread, in flat memory.
+
+    The file is checked, and its channel chosen, once. A compressed file, in which one cannot seek
+    to the sample, is decoded once.
+
+    Args:
+        channel: Counted from 0. By default, the one that has the speech.
+
+    Attributes:
+        length: Its number of samples.
+
+    Example:
+        >>> AudioFile("take.wav").read(100, 260).shape
+        (160,)
+    """
+
+    def __init__(self, path: StrPath, *, channel: int | None = None) -> None:
+        self._decoder = decoder = Decoder(path)
+        self.path, self.sample_rate = Path(path), decoder.sample_rate
+        if channel is not None and not 0 <= channel < decoder.channels:
+            cause = f"has no channel {channel}: it has {decoder.channels}, counted from 0"
+            raise InputError(path, cause)
+        if channel is None and decoder.channels > 1:
+            channel = choose_channel(path, decoder.blocks(), self.sample_rate)
+        elif decoder.floating:
+            for _ in decoder.blocks():  # a bad sample is refused now, and not in mid-fit
+                pass
+        self.channel = channel or 0
+        self.length = self._decode() if decoder.length is None else decoder.length
+        if self.duration_s < MIN_DURATION_S:
+            lengths = f"{self.duration_s * 1000:.3g} ms, under {MIN_DURATION_S * 1000:g} ms"
+            raise InputError(path, f"is too short: {lengths}")
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self.sample_rate
+
+    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """``(samples,)``, float32 and finite: as much of the stretch as lies within the file."""
+        start, stop = max(start, 0), self.length if stop is None else min(stop, self.length)
+        samples = np.empty(max(stop - start, 0), np.float32)
+        if self._decoder.length is None:
+            with self._lock:
+                self._decoded.seek(start * samples.itemsize)
+                self._decoded.readinto(samples.data.cast("B") if len(samples) else bytearray())
+            return samples
+        end = 0
+        for block in self._decoder.blocks(start, stop) if len(samples) else ():
+            samples[end : end + len(block)] = block[:, self.channel]
+            end += len(block)
+        if end < len(samples):
+            time_s = (start + end) / self.sample_rate
+            raise InputError(self.path, f"is damaged: it cannot be read past {time_s:.3f} s")
+        return samples
+
+    def _decode(self) -> int:
+        self._lock = threading.Lock()
+        self._decoded = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._decoded.close)
+        length = 0
+        try:
+            for block in self._decoder.blocks():
+                self._decoded.write(block[:, self.channel].tobytes())
+                length += len(block)
+        except OSError as error:
+            cause = f"cannot be decoded to a temporary file: {error.strerror}; set TMPDIR"
+            raise InputError(self.path, cause) from error
+        return length
+
+
 def read_audio(path: StrPath, *, channel: int | None = None) -> Recording:
-    """Read one channel: the one asked for, or else the one that has the speech."""
-    file_size(path)
-    try:
-        with _open(path) as file:
-            _check_header(path, file, channel)
-            if channel is None and file.channels > 1:
-                channel = choose_channel(path, _blocks(path, file), file.samplerate)
-        with _open(path) as file:
-            channel = channel or 0
-            samples = _read_channel(path, file, channel)
-            recording = Recording(Path(path), samples, file.samplerate, channel)
-    except soundfile.LibsndfileError as error:
-        raise InputError(path, _why_unreadable(path, error)) from error
-    except OSError as error:
-        raise InputError(path, f"cannot be read: {error.strerror}") from error
-    if recording.duration_s < MIN_DURATION_S:
-        lengths = f"{recording.duration_s * 1000:.3g} ms, under {MIN_DURATION_S * 1000:g} ms"
-        raise InputError(path, f"is too short: {lengths}")
-    return recording
+    """Read one channel whole: the one asked for, or else the one that has the speech.
+
+    Example:
+        >>> read_audio("take.wav").samples.dtype
+        dtype('float32')
+    """
+    file = AudioFile(path, channel=channel)
+    return Recording(file.path, file.read(), file.sample_rate, file.channel)
 
 
-def write_audio(path: StrPath, samples: np.ndarray, sample_rate: int) -> None:
+def write_audio(
+    path: StrPath,
+    samples: np.ndarray | Iterable[np.ndarray],
+    sample_rate: int,
+    *,
+    peak: float | None = None,
+) -> None:
     """Write 16-bit WAV. A sound that would clip is turned down, with a warning if it shows.
 
     Only a sound of ours is replaced: the tracks of ``take.wav`` are spoken as ``take.wav`` too.
+
+    Args:
+        samples: ``(samples,)``, or blocks of them.
+        peak: The largest magnitude in all the blocks. With it, only one is held at a time.
     """
     if Path(path).is_file() and not _is_ours(path):
         raise InputError(
             path, "is not a sound that diffsynth made, so is kept; choose another out="
         )
-    peak = float(np.abs(samples).max(initial=0))
+    blocks = [np.asarray(samples)] if hasattr(samples, "shape") else samples
+    if peak is None:
+        blocks = list(blocks)
+        peak = float(np.max([np.abs(block).max(initial=0) for block in blocks], initial=0))
     if not math.isfinite(peak):
         raise DiffsynthError(f"cannot write {path}: the sound has samples that are not finite")
     if peak > _AUDIBLE_RATIO:
         logger.warning("%s: turned down %.1f dB so as not to clip", path, 20 * math.log10(peak))
-    scaled = np.rint(np.asarray(samples) * (_PCM_16_SCALE / max(peak, 1)))
-    pcm = scaled.clip(max=_PCM_16_SCALE - 1).astype(np.int16)
-    content = io.BytesIO()
-    with soundfile.SoundFile(content, "w", sample_rate, 1, format="WAV") as file:
-        file.software = _SOFTWARE
-        file.write(pcm)
-    write_bytes(path, content.getvalue())
+    # libsndfile makes the header, and we write the rest: it would not say why a write failed.
+    empty = io.BytesIO()
+    with soundfile.SoundFile(empty, "w", sample_rate, 1, format="WAV") as sound:
+        sound.software = _SOFTWARE
+        sound.write(np.zeros(1, np.int16))
+    header = empty.getvalue()[:-2]
+    with replacing(path) as file:
+        file.write(header)
+        for block in blocks:
+            scaled = np.rint(block * (_PCM_16_SCALE / max(peak, 1)))
+            file.write(scaled.clip(-_PCM_16_SCALE, _PCM_16_SCALE - 1).astype("<i2").tobytes())
+        size = file.tell()
+        for end in (8, len(header)):  # the sizes of the file and of its samples
+            file.seek(end - 4)
+            file.write((size - end).to_bytes(4, "little"))
 
 
 def _is_ours(path: StrPath) -> bool:
-    with suppress(OSError, soundfile.LibsndfileError), _open(path) as file:
+    with suppress(OSError, soundfile.LibsndfileError), open_sound(path) as file:
         return file.software.startswith(_SOFTWARE)
     return False
 
 
 def resample(samples: np.ndarray, from_hz: int, to_hz: int) -> np.ndarray:
-    """Change the sample rate of ``(..., samples)``, with no delay."""
+    """Change the sample rate of ``(..., samples)``, with no delay.
+
+    The result is flat to 91 % of the narrower band, and nothing folds. Two stretches of one sound
+    lie on one grid if each starts at a multiple of ``from_hz // gcd(from_hz, to_hz)``.
+
+    Example:
+        >>> resample(np.ones(441), 44100, 16000).shape
+        (160,)
+    """
     if from_hz == to_hz:
         return samples
-    from scipy import signal  # slow to import, and most corpora never get here
-
-    steps = max(from_hz, to_hz) // math.gcd(from_hz, to_hz)
-    window = ("kaiser", _KAISER_BETA)
-    taps = signal.firwin(2 * _SINC_ZEROS * steps + 1, _SINC_CUTOFF / steps, window=window)
+    length = -(-samples.shape[-1] * to_hz // from_hz)
     # Zeros beyond the ends would turn a DC offset into two clicks.
-    return signal.resample_poly(
-        samples, to_hz, from_hz, axis=-1, window=taps.astype(samples.dtype), padtype="edge"
-    )
-
-
-class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after every block if it may, and seeks in MP3 and Opus are unsafe."""
-
-    def seekable(self) -> bool:
-        return False
-
-
-def _open(path: StrPath) -> soundfile.SoundFile:
-    """Given a name, libsndfile would guess from the suffix, and say only "System error"."""
-    with Path(path).open("rb") as stream:
-        # Descriptors do not pass between two C runtimes, which Windows may have.
-        return _Sequential(os.fspath(path) if os.name == "nt" else os.dup(stream.fileno()))
-
-
-def _check_header(path: StrPath, file: soundfile.SoundFile, channel: int | None) -> None:
-    low, high = limits.MIN_SAMPLE_RATE_HZ, limits.MAX_SAMPLE_RATE_HZ
-    if not low <= file.samplerate <= high:
-        raise InputError(path, f"its sample rate, {file.samplerate} Hz, is outside {low}-{high} Hz")
-    if file.frames == _UNKNOWN_FRAMES:
-        raise InputError(path, "does not state its length, so is unfinished; save it again")
-    duration_s = file.frames / file.samplerate
-    limit_s = min(limits.MAX_RECORDING_S, limits.MAX_RECORDING_SAMPLES / file.samplerate)
-    if duration_s > limit_s:
-        raise InputError(path, f"lasts {duration_s:.0f} s; the limit is {limit_s:.0f} s")
-    if channel is not None and not 0 <= channel < file.channels:
-        raise InputError(path, f"has no channel {channel}: it has {file.channels}, counted from 0")
-    # libsndfile reads what there is of such a file, and tells only its log.
-    sizes = re.findall(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", file.extra_info)
-    if any(
-        int(present) + _SLACK_BYTES < int(promised) < _UNKNOWN_LENGTH for promised, present in sizes
-    ):
-        message = "%s: shorter than its header says, so cut off or damaged in copying; listen to it"
-        logger.warning(message, path)
-
-
-def _why_unreadable(path: StrPath, error: soundfile.LibsndfileError) -> str:
-    with Path(path).open("rb") as file:
-        header = file.read(1024)
-    if header.startswith(b"NIST") and b"shorten" in header:
-        return "is SPHERE compressed with Shorten; convert it to WAV with sph2pipe"
-    if header[4:8] == b"ftyp":
-        return "is MPEG-4 (M4A); convert it to WAV or FLAC"
-    return f"cannot be read as audio: {error.error_string}"
-
-
-def _blocks(path: StrPath, file: soundfile.SoundFile) -> Iterator[np.ndarray]:
-    """Finite blocks of ``(samples, channels)``, so that only one channel is ever held whole."""
-    start = 0
-    while len(block := file.read(_BLOCK_SAMPLES // file.channels, "float32", always_2d=True)):
-        if not (sound := np.abs(block) <= _MAX_AMPLITUDE).all():
-            sample, channel = np.argwhere(~sound)[0]
-            place = f"sample {start + sample} ({(start + sample) / file.samplerate:.3f} s)"
-            cause = f"is {block[sample, channel]:g}, where full scale is 1"
-            raise InputError(path, f"{place} of channel {channel} {cause}")
-        start += len(block)
-        yield block
-
-
-def _read_channel(path: StrPath, file: soundfile.SoundFile, channel: int) -> np.ndarray:
-    samples = np.empty(file.frames, np.float32)
-    end = 0
-    for block in _blocks(path, file):
-        samples[end : end + len(block)] = block[:, channel]
-        end += len(block)
-    return samples[:end]  # an MP3's header only estimates its length
+    step = from_hz // math.gcd(from_hz, to_hz)
+    edge = math.ceil(_EDGE_S * from_hz / step) * step
+    padded = np.pad(samples.reshape(-1, samples.shape[-1]), ((0, 0), (edge, edge)), mode="edge")
+    rows = [
+        soxr.resample(row, from_hz, to_hz)[edge * to_hz // from_hz :][:length] for row in padded
+    ]
+    return np.stack(rows).reshape(*samples.shape[:-1], length)

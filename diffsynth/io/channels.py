@@ -1,7 +1,8 @@
 """Telling which channel of a recording has the speech. Channels are never mixed."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from diffsynth.io.atomic import StrPath
 logger = logging.getLogger(__name__)
 
 _SILENT_DB = -60.0  # below the loudest channel: only dither or leakage
-_ALIKE_CORRELATION = 0.9  # two microphones that hear the same talker
+# Two microphones that hear one talker. Magnitude spectrograms are compared, since the waveforms of
+# spaced microphones differ by a delay.
+_ALIKE_COSINE = 0.88
 _ALIKE_LEVEL_DB = -3.0
 
 # Formants make a spectrum ripple about a smooth curve, by 3-9 dB in nearly every voice.
@@ -19,36 +22,66 @@ _ALIKE_LEVEL_DB = -3.0
 _SPEECH_RIPPLE_DB = 2.7
 _CLEAR_RIPPLE_RATIO = 1.4
 
+_OWN_MICROPHONE_DB = 3.0  # how much better than another channel it must single its speaker out
+_ABOVE_NOISE_DB = 6.0
+_NOISE_PERCENTILE = 5
+
 _FRAME_S = 0.032
 _BAND_HZ = 500.0  # wide enough to average over the harmonics
 _BAND_CENTRES_HZ = np.arange(500.0, 3501.0, _BAND_HZ / 2)
 
 
+Spans = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """A file in frames of 32 ms.
+
+    Attributes:
+        power: ``(frames, channels)``.
+        ripple_db: ``(frames, channels)``: the RMS distance of the band levels from a parabola in
+            log frequency.
+        amplitude: ``(frames, channels)``, in those bands.
+        products: ``(channels, channels)``: inner products of the magnitude spectrograms.
+    """
+
+    times_s: np.ndarray
+    power: np.ndarray
+    ripple_db: np.ndarray
+    amplitude: np.ndarray
+    products: np.ndarray
+
+    def live(self) -> np.ndarray:
+        power = self.power.sum(0)
+        return np.flatnonzero(power > power.max() * 10 ** (_SILENT_DB / 10))
+
+    def with_formants(self, channels: np.ndarray, frames: np.ndarray | slice) -> np.ndarray:
+        """Those of the channels that have speech in these frames, or all if none clearly has."""
+        weights = self.amplitude[frames][:, channels]
+        ripple_db = (self.ripple_db[frames][:, channels] * weights).sum(0)
+        ripple_db /= weights.sum(0).clip(min=1e-30)
+        smooth = ripple_db < min(_SPEECH_RIPPLE_DB, ripple_db.max() / _CLEAR_RIPPLE_RATIO)
+        return channels[~smooth] if ripple_db.max() >= _SPEECH_RIPPLE_DB else channels
+
+    def within(self, spans: Spans) -> np.ndarray:
+        inside = np.zeros(len(self.times_s), bool)
+        for first, last in np.searchsorted(self.times_s, np.reshape(spans, (-1, 2))):
+            inside[first:last] = True
+        return inside
+
+
 def choose_channel(path: StrPath, blocks: Iterable[np.ndarray], sample_rate: int) -> int:
     """The channel with the speech, given the file as blocks of ``(samples, channels)``."""
-    covariance, ripples, weights = [], [], []
-    for block in blocks:
-        centred = block - block.mean(0, dtype=np.float64)
-        covariance.append(centred.T @ centred)
-        ripple_db, amplitude = _spectral_ripple(centred, sample_rate)
-        ripples.append((ripple_db * amplitude).sum(0))
-        weights.append(amplitude.sum(0))
-    if not np.any(weights):
+    survey = _survey(blocks, sample_rate)
+    if survey is None:
         return 0
-    products = np.sum(covariance, axis=0)
-    power = np.diag(products)
-    live = np.flatnonzero(power > power.max() * 10 ** (_SILENT_DB / 10))
-    if len(live) == 1:
-        return int(live[0])
-
-    ripple_db = np.sum(ripples, axis=0) / np.sum(weights, axis=0).clip(min=1e-30)
-    most_db = ripple_db[live].max()
-    smooth = ripple_db[live] < min(_SPEECH_RIPPLE_DB, most_db / _CLEAR_RIPPLE_RATIO)
-    speech = live[~smooth] if most_db >= _SPEECH_RIPPLE_DB else live
+    live, power = survey.live(), np.diag(survey.products)
+    speech = survey.with_formants(live, slice(None))
     loud = power[speech] >= power[speech].max() * 10 ** (_ALIKE_LEVEL_DB / 10)
     channel = int(speech[loud][0])
-    correlation = np.abs(products[channel, speech]) / np.sqrt(power[channel] * power[speech])
-    if correlation.min() < _ALIKE_CORRELATION:
+    cosine = survey.products[channel, speech] / np.sqrt(power[channel] * power[speech])
+    if cosine.min() < _ALIKE_COSINE:
         choices = " or ".join(f"channel={index}" for index in live)
         raise InputError(path, f"its channels differ; say which has the speech, with {choices}")
     if len(speech) < len(live):
@@ -57,18 +90,63 @@ def choose_channel(path: StrPath, blocks: Iterable[np.ndarray], sample_rate: int
     return channel
 
 
-def _spectral_ripple(block: np.ndarray, sample_rate: int) -> tuple[np.ndarray, np.ndarray]:
-    """RMS distance in dB of the band levels from a parabola in log frequency, and amplitude.
+def speakers_channels(
+    blocks: Iterable[np.ndarray], sample_rate: int, turns: Mapping[str, Spans]
+) -> dict[str, int]:
+    """The channel of each speaker who has a microphone of their own.
 
-    Both are ``(frames, channels)``.
+    It is the one whose level rises most from the others' turns to theirs. That ratio does not
+    depend on a channel's gain.
+
+    Args:
+        turns: When each speaker speaks, in seconds.
     """
+    survey = _survey(blocks, sample_rate)
+    if survey is None:
+        return {}
+    speaking = {speaker: survey.within(spans) for speaker, spans in turns.items()}
+    voices = np.sum(list(speaking.values()), axis=0)
+    noise = np.percentile(survey.power, _NOISE_PERCENTILE, axis=0)
+    chosen = {}
+    for speaker, own in speaking.items():
+        alone, others = own & (voices == 1), ~own & (voices > 0)
+        during, outside = alone if alone.any() else own, others if others.any() else ~own
+        if not during.any() or not outside.any():
+            continue
+        level, live = survey.power[during].mean(0), survey.live()
+        audible = live[level[live] > noise[live] * 10 ** (_ABOVE_NOISE_DB / 10)]
+        if not len(audible):
+            continue
+        channels = survey.with_formants(audible, during)
+        rest = survey.power[outside].mean(0) + survey.power.mean(0) * 10 ** (_SILENT_DB / 10)
+        rise_db = 10 * np.log10(level[channels] / rest[channels])
+        if len(channels) == 1 or np.ptp(rise_db) > _OWN_MICROPHONE_DB:
+            chosen[speaker] = int(channels[rise_db.argmax()])
+    return chosen
+
+
+def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> _Survey | None:
+    """None for digital silence."""
     size = round(_FRAME_S * sample_rate)
-    frames = block[: len(block) // size * size].reshape(-1, size, block.shape[1]).swapaxes(1, 2)
-    power = np.abs(np.fft.rfft(frames * np.hanning(size))) ** 2
+    window = np.hanning(size).astype(np.float32)
     centres_hz = _BAND_CENTRES_HZ[sample_rate / 2 > _BAND_CENTRES_HZ]
-    frequencies_hz = np.fft.rfftfreq(size, 1 / sample_rate)
-    in_band = np.abs(frequencies_hz[:, None] - centres_hz) < _BAND_HZ / 2
-    bands = power @ (in_band / in_band.sum(0))
-    levels_db = 10 * np.log10(bands + 1e-20)
+    in_band = np.abs(np.fft.rfftfreq(size, 1 / sample_rate)[:, None] - centres_hz) < _BAND_HZ / 2
     smooth, _ = np.linalg.qr(np.vander(np.log(centres_hz), 3))
-    return (levels_db - levels_db @ smooth @ smooth.T).std(-1), np.sqrt(bands.sum(-1))
+    measures, products, left = [], [], None
+    for block in blocks:
+        joined = block if left is None else np.concatenate([left, block])
+        whole, left = np.split(joined, [len(joined) // size * size])
+        frames = np.ascontiguousarray(whole.T).reshape(block.shape[1], -1, size)
+        magnitude = np.abs(np.fft.rfft((frames - frames.mean(-1, keepdims=True)) * window))
+        flat = magnitude.reshape(len(magnitude), magnitude[0].size).astype(float)
+        products.append(flat @ flat.T)
+        power = np.square(flat).reshape(magnitude.shape)
+        bands = power @ (in_band / in_band.sum(0))
+        levels_db = 10 * np.log10(bands + 1e-20)
+        ripple_db = (levels_db - levels_db @ smooth @ smooth.T).std(-1)
+        measures.append(np.stack([power.sum(-1).T, ripple_db.T, np.sqrt(bands.sum(-1)).T]))
+    if not np.any(products):
+        return None
+    power, ripple_db, amplitude = np.concatenate(measures, axis=1)
+    times_s = (np.arange(len(power)) + 0.5) * size / sample_rate
+    return _Survey(times_s, power, ripple_db, amplitude, np.sum(products, axis=0))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
@@ -22,6 +22,7 @@ _TIME = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _TIMED = re.compile(rf"({_TIME})\s+({_TIME})(?:\s+(\S+).*)?")  # HTK allows a score to follow
 _STATE = re.compile(r"(.+)\[(\d+)\]")
 _CENTRE = re.compile(r"[^-+]+-([^-+]+)\+.+")
+_BIPHONE = re.compile(r"[^-+]*[^-+_]-([^-+]+)|([^-+]*[^-+_])\+[^-+]+")  # "_-" is a SAMPA diacritic
 
 
 def read_lab(path: StrPath, *, sample_rate: int = TIMIT_SAMPLE_RATE_HZ) -> list[Segment]:
@@ -34,6 +35,8 @@ def read_lab(path: StrPath, *, sample_rate: int = TIMIT_SAMPLE_RATE_HZ) -> list[
     text = read_text(path, max_bytes=MAX_LABEL_BYTES)
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
     lines = [(number, line) for number, line in lines if line]
+    # Audacity puts a label's range of frequencies on a line of its own.
+    lines = [(number, line) for number, line in lines if not re.match(r"\\\s", line)]
     if lines and lines[0][1] == "#!MLF!#":  # then a file's name, its labels, and a full stop
         if [line for _, line in lines].count(".") > 1:
             raise InputError(path, "holds the labels of several recordings; split it")
@@ -51,7 +54,9 @@ def read_lab(path: StrPath, *, sample_rate: int = TIMIT_SAMPLE_RATE_HZ) -> list[
         return [Segment(s, row.start_s, row.label) for s, row in zip(starts, rows, strict=False)]
 
     units_per_s = 1
-    if Path(path).suffix.lower() == ".phn" and all(row.end_s.is_integer() for row in rows):
+    if Path(path).suffix.lower() in (".phn", ".wrd") and all(
+        row.end_s.is_integer() for row in rows
+    ):
         units_per_s = sample_rate
     elif rows[-1].end_s >= _MIN_HTK_END:
         units_per_s = HTK_UNITS_PER_S
@@ -73,6 +78,22 @@ def centre_phone(label: str) -> str:
     """The phone ``c`` of a label such as ``a^b-c+d=e/A:...``. Any other label is its own phone."""
     match = _CENTRE.fullmatch(label)
     return match[1] if match else label
+
+
+def centre_phones(labels: Sequence[str]) -> list[str]:
+    """The phones of one file's labels, where HTK has biphones at a word's edges: ``b+ae ae-d``.
+
+    TIMIT's ``ax-h`` looks like one, so ``a-b`` counts only after an ``a`` or among triphones.
+    """
+    with_context = any("+" in label[1:-1] for label in labels)
+    phones: list[str] = []
+    for label in labels:
+        phone = centre_phone(label)
+        if (match := _BIPHONE.fullmatch(label)) and label.lower() != "ax-h":
+            follows = phones[-1:] == [label.partition("-")[0]]
+            phone = match[1] or match[2] if with_context or follows else label
+        phones.append(phone)
+    return phones
 
 
 def _parse(path: StrPath, number: int, line: str) -> Segment:

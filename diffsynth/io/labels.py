@@ -1,19 +1,20 @@
-"""A recording's phone labels, from whichever format they are in."""
+"""A recording's phones and words, from whichever format they are in."""
 
 import logging
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from diffsynth.errors import InputError, unknown_name
+from diffsynth.errors import InputError
 from diffsynth.io.atomic import StrPath
-from diffsynth.io.hts import TIMIT_SAMPLE_RATE_HZ, centre_phone, read_lab
-from diffsynth.io.segments import Segment
-from diffsynth.io.textgrid import Tier, read_textgrid
+from diffsynth.io.hts import TIMIT_SAMPLE_RATE_HZ, centre_phones, read_lab
+from diffsynth.io.segments import Segment, merge_spans
+from diffsynth.io.textgrid import TextGrid, read_textgrid
+from diffsynth.io.tiers import normal_text, phone_tier, speaker_tiers, turns, word_tier
 from diffsynth.io.trigraphs import to_unicode
 from diffsynth.limits import MAX_RECORDING_S
+from diffsynth.phones import is_noise
 
 logger = logging.getLogger(__name__)
 
@@ -21,11 +22,69 @@ LABEL_SUFFIXES = (".textgrid", ".lab", ".phn")
 """In order of preference, in lower case."""
 
 _TOLERANCE_S = 0.01  # two frames: aligners round their times to about this
-_PHONE_TIER_NAMES = (  # the likeliest first; MAU is the aligner MAUS's name
-    r"phones?",
-    r"(.*[\W_])?(ph|f)on(e|es|s|[eè]m\w*|etic\w*|o)?([\W_\d].*)?",
-    r"seg(ment)?s?|mau",
-)
+_SAME_LENGTH_S = 0.05  # of a grid and the sound that was extracted with it
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """What a label file says of one speaker, on the recording's clock.
+
+    Attributes:
+        phones, words: As they were written, in order. There may be no words.
+        others: The start and end of each stretch in which another speaker speaks.
+    """
+
+    phones: Sequence[Segment]
+    words: Sequence[Segment] = ()
+    others: Sequence[tuple[float, float]] = ()
+
+    @property
+    def excluded(self) -> list[tuple[float, float]]:
+        """What a model of this speaker must not be fitted to: the others, and labelled noises."""
+        noises = [(own.start_s, own.end_s) for own in self.phones if is_noise(own.label)]
+        return merge_spans([*self.others, *noises])
+
+
+def read_annotation(
+    path: StrPath,
+    *,
+    tier: str | int | None = None,
+    duration_s: float | None = None,
+    sample_rate: int = TIMIT_SAMPLE_RATE_HZ,
+) -> Annotation:
+    """The phones that `read_labels` gives, with their words and the other speakers' turns.
+
+    Example:
+        >>> read_annotation("take.TextGrid").others
+        []
+    """
+    words: Sequence[Segment] = ()
+    others = []
+    if Path(path).suffix.lower() == ".textgrid":
+        tiers = on_audio_clock(path, read_textgrid(path), duration_s).tiers
+        own = phone_tier(path, tiers, tier)
+        phones = [replace(interval, label=to_unicode(interval.label)) for interval in own.segments]
+        if found := word_tier(tiers, own):
+            words = [replace(word, label=to_unicode(word.label)) for word in found.segments]
+        speakers = [tiers[number - 1] for number in speaker_tiers(tiers).values()]
+        if own in speakers:
+            others = merge_spans(
+                span for other in speakers if other != own for span in turns(other)
+            )
+    else:
+        lines = read_lab(path, sample_rate=sample_rate)
+        labels = centre_phones([line.label for line in lines])
+        phones = [replace(line, label=label) for line, label in zip(lines, labels, strict=True)]
+        if (suffix := Path(path).suffix).lower() == ".phn":  # TIMIT keeps the words beside it
+            beside = Path(path).with_suffix(".WRD" if suffix.isupper() else ".wrd")
+            with suppress(InputError):
+                words = read_lab(beside, sample_rate=sample_rate)
+    phones, words = (
+        [replace(s, label=normal_text(s.label)) for s in own] for own in (phones, words)
+    )
+    check_times(path, phones)
+    phones = _cut(path, phones, MAX_RECORDING_S if duration_s is None else duration_s)
+    return Annotation(phones, sorted(words, key=lambda word: word.start_s), others)
 
 
 def read_labels(
@@ -41,16 +100,33 @@ def read_labels(
         tier: A TextGrid tier's name, or its number from 1. By default, the one named like "phone".
         duration_s: The recording's length. Labels are cut to it, with a warning if they overrun.
         sample_rate: The recording's own rate, in which a ``.phn`` file counts.
+
+    Example:
+        >>> [segment.label for segment in read_labels("take.TextGrid")][1:-1]
+        ['AA', 'B', 'AA']
     """
-    if Path(path).suffix.lower() == ".textgrid":
-        intervals = _choose_tier(path, read_textgrid(path).tiers, tier).segments
-        segments = [replace(interval, label=to_unicode(interval.label)) for interval in intervals]
-    else:
-        lines = read_lab(path, sample_rate=sample_rate)
-        segments = [replace(line, label=centre_phone(line.label)) for line in lines]
-    segments = [replace(segment, label=_normal(segment.label)) for segment in segments]
-    check_times(path, segments)
-    return _cut(path, segments, MAX_RECORDING_S if duration_s is None else duration_s)
+    annotation = read_annotation(path, tier=tier, duration_s=duration_s, sample_rate=sample_rate)
+    return list(annotation.phones)
+
+
+def on_audio_clock(path: StrPath, grid: TextGrid, duration_s: float | None) -> TextGrid:
+    """Shift a grid to start at 0 if it has the length of its sound, but not its times.
+
+    Praat keeps the times of a part that it extracts, and a sound file cannot.
+    """
+    if duration_s is None or abs(grid.start_s) <= _TOLERANCE_S:
+        return grid
+    misfit_s = abs(grid.end_s - grid.start_s - duration_s)
+    if misfit_s > _SAME_LENGTH_S or misfit_s >= abs(grid.end_s - duration_s):
+        return grid
+    message = "%s: starts at %.3f s but is as long as its audio, so its times are shifted to 0"
+    logger.warning(message, path, grid.start_s)
+
+    def shifted(own: Segment) -> Segment:
+        return Segment(own.start_s - grid.start_s, own.end_s - grid.start_s, own.label)
+
+    tiers = [replace(tier, segments=tuple(map(shifted, tier.segments))) for tier in grid.tiers]
+    return TextGrid(0.0, grid.end_s - grid.start_s, tiers)
 
 
 def check_times(path: StrPath, segments: Sequence[Segment]) -> None:
@@ -75,42 +151,6 @@ def warn_of_overrun(path: StrPath, segments: Iterable[Segment], duration_s: floa
     if end_s > duration_s + _TOLERANCE_S:
         message = "%s: the labels run to %.3f s, past the end of the audio at %.3f s"
         logger.warning(message, path, end_s, duration_s)
-
-
-def _normal(label: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(label.split()))
-
-
-def _choose_tier(path: StrPath, tiers: Sequence[Tier], wanted: str | int | None) -> Tier:
-    intervals = [tier for tier in tiers if not tier.points]
-    if not intervals:
-        raise InputError(path, "has no interval tier")
-    if wanted is None:
-        by_name = (
-            [tier for tier in intervals if re.fullmatch(pattern, _normal(tier.name).lower())]
-            for pattern in _PHONE_TIER_NAMES
-        )
-        found = next(filter(None, by_name), intervals)
-    else:
-        found = _tiers_named(path, tiers, _normal(str(wanted)))
-    # Namesakes do no harm if they are points, empty, or copies.
-    found = [tier for tier in found if not tier.points]
-    if not found:
-        raise InputError(path, f"tier {wanted!r} has points, and phones need intervals")
-    found = [tier for tier in found if any(s.label.strip() for s in tier.segments)] or found[:1]
-    if any(tier.segments != found[0].segments for tier in found):
-        listing = ", ".join(f"{n} {t.name!r}" for n, t in enumerate(tiers, 1) if not t.points)
-        raise InputError(path, f"say which tier has the phones, with tier=NUMBER: {listing}")
-    return found[0]
-
-
-def _tiers_named(path: StrPath, tiers: Sequence[Tier], name: str) -> list[Tier]:
-    found = [tier for tier in tiers if _normal(tier.name) == name]
-    found = found or [tier for tier in tiers if _normal(tier.name).lower() == name.lower()]
-    found = found or [tier for number, tier in enumerate(tiers, 1) if str(number) == name]
-    if not found:
-        raise InputError(path, str(unknown_name("tier", name, (tier.name for tier in tiers))))
-    return found
 
 
 def _cut(path: StrPath, segments: Sequence[Segment], duration_s: float) -> list[Segment]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from diffsynth.errors import InputError
 from diffsynth.io.atomic import StrPath, replacing
+from diffsynth.io.digits import number_lines
 from diffsynth.io.text import read_text
 from diffsynth.limits import MAX_TABLE_BYTES
 
@@ -133,32 +134,20 @@ def read_table(path: StrPath, *, required: Sequence[str]) -> Table:
 
 def write_table(path: StrPath, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write UTF-8 CSV. ``None`` and NaN become blank cells; text stays text in a spreadsheet."""
-    _write(path, columns, (map(_cell, row) for row in rows))
-
-
-def write_numbers(path: StrPath, columns: Sequence[str], values: Sequence[np.ndarray]) -> None:
-    """Write an array for each column, with the fewest digits that read back the same."""
-
-    def rows(block: int = 10_000) -> Iterator[Iterable[str]]:
-        for start in range(0, len(values[0]), block):
-            yield from zip(*(_digits(v[start : start + block]) for v in values), strict=True)
-
-    _write(path, columns, rows())
-
-
-def _write(path: StrPath, columns: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
     with (
         replacing(path) as file,
         io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="") as text,
     ):
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows(rows)
+        writer.writerows(map(_cell, row) for row in rows)
 
 
-def _digits(values: np.ndarray) -> list[str]:
-    distinct, where = np.unique(values, return_inverse=True)  # many controls never change
-    return distinct.astype(str).astype(object)[where].tolist()
+def write_numbers(path: StrPath, columns: Sequence[str], values: Sequence[np.ndarray]) -> None:
+    """Write an array for each column, with the fewest digits that read back the same."""
+    with replacing(path) as file:
+        file.write(f"{','.join(columns)}\n".encode())
+        file.writelines(number_lines(values))
 
 
 def _cell(value: object) -> str:

@@ -1,58 +1,52 @@
-"""From the labels of a corpus to phones.
+"""From one label to its phone, in a given alphabet.
 
 An alphabet belongs to a whole corpus or voice, never to one label: ``y`` is a glide in plain
 letters and a vowel in IPA.
 """
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 from diffsynth.errors import unknown_name
-from diffsynth.phones.features import SILENCE, Phone, from_ipa
+from diffsynth.phones.features import SILENCE, TONE_MARKS, Phone, from_ipa
+from diffsynth.phones.spellings import ALPHABETS, sampa_to_ipa, spellings
 
 SILENCE_LABELS = frozenset(
     ["", "sil", "silb", "sile", "sp", "spn", "pau", "epi", "h#", "#", "_", "<sil>", "<p:>", "<eps>"]
 )
-
-
-def _spellings(same: str, pairs: str) -> dict[str, str]:
-    """Symbol to IPA, from the symbols that are IPA already and ``symbol=ipa`` pairs."""
-    return {symbol: symbol for symbol in same.split()} | dict(
-        pair.split("=") for pair in pairs.split()
-    )
-
-
-_LETTERS = _spellings(
-    "a e i o u ai au b d f g h k l m n p r s t v w z ts dz",
-    "aa=aː ee=eː ii=iː oo=oː uu=uː ch=tʃ j=dʒ y=j sh=ʃ zh=ʒ th=θ dh=ð ng=ŋ LL=ɭ",
+# Those of FAVE, Kaldi and MFA, MAUS, Festival and Buckeye, and words in brackets: {LG}, [noise].
+_NOISE = re.compile(
+    r"ns|lg|br|cg|ls|spn|nsn|brth|noise|vocnoise|laugh|iver|unknown"
+    r"|\+\w+\+|[<\[{][a-z_ -]{2,}[>\]}]"
 )
-_ARPABET = _spellings(
-    "b d f g k l m n p s t v w z",
-    "aa=ɑ ae=æ ah=ʌ ao=ɔ aw=aʊ ay=aɪ eh=ɛ er=ɝ ey=eɪ ih=ɪ iy=i ow=oʊ oy=ɔɪ uh=ʊ uw=u "
-    "ch=tʃ dh=ð hh=h jh=dʒ ng=ŋ r=ɹ sh=ʃ th=θ y=j zh=ʒ "
-    # TIMIT's additions
-    "ax=ə ax-h=ə̥ axr=ɚ ix=ɨ ux=ʉ dx=ɾ nx=n el=l̩ em=m̩ en=n̩ eng=ŋ̍ hv=ɦ q=ʔ wh=ʍ "
-    "bcl=b̚ dcl=d̚ gcl=g̚ pcl=p̚ tcl=t̚ kcl=k̚ cl=ʔ̚ vcl=d̚",
-)
-_OPEN_JTALK = _spellings(
-    "a e i o b d g h k m n p s t ts v w z",
-    "u=ɯ A=ḁ E=e̥ I=i̥ O=o̥ U=ɯ̥ N=ɴ cl=ʔ̚ ch=tɕ f=ɸ j=dʑ r=ɾ sh=ɕ y=j "
-    "by=bʲ dy=dʲ gy=gʲ hy=ç ky=kʲ my=mʲ ny=ɲ py=pʲ ry=ɾʲ ty=tʲ gw=gʷ kw=kʷ",
-)
-ALPHABETS: Mapping[str, Mapping[str, str]] = {
-    "letters": _LETTERS,
-    "arpabet": _ARPABET,
-    "openjtalk": _OPEN_JTALK,
-    "ipa": {},
-}
-"""Each alphabet's symbols with their IPA spellings. The earlier one wins a tie in detection."""
+_PAUSE = re.compile(r"<p>|<pause>|<eps>|</s>|!sil|ssil|[<\[{](sil|silence|sl|sp)[>\]}]")
 
-CLASSES: Mapping[str, str] = {"silence": ""} | _spellings(
+CLASSES: Mapping[str, str] = {"silence": ""} | spellings(
     "",
     "vowel=ə glide=ɰ liquid=l nasal=n stop=t voiced_stop=d closure=ʔ̚ affricate=tʃ "
     "voiced_affricate=dʒ fricative=s voiced_fricative=z aspirate=h",
 )
 """The classes that a symbol can be given, each with the IPA phone that stands for it."""
+
+_WORD_POSITION = re.compile(r"(?<=.)_[BIES]$")
+_STRESS_MARKS = {"ˈ": 1, "'": 1, '"': 1, "ˌ": 2, "%": 2}
+_TONE_DIGITS = re.compile(r"(?<=\D)_?(\d{1,3})$")
+_SAMPA_TONE = re.compile(r"(?<=.)((?:_[TBHMLRF1-9]\d*)+)$")
+_PINYIN_TONES = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
+# Written as syllabic consonants, but with a vowel's formants: Mandarin "si" and "shi", and "bird".
+_SYLLABIC_VOWELS = {"z": "ɿ", "ʐ": "ʅ", "ɻ": "ʅ", "ɹ": "ɚ"}
+_SYLLABIC = re.compile(f"^([{''.join(_SYLLABIC_VOWELS)}])[\u0329\u030d]")
+
+
+class Marked(NamedTuple):
+    """A label taken apart: ``AH1`` is the stem ``AH`` with stress 1."""
+
+    stem: str
+    stress: int | None = None
+    tone: str = ""
 
 
 def is_silence(label: str) -> bool:
@@ -60,40 +54,77 @@ def is_silence(label: str) -> bool:
     return label.strip().lower() in SILENCE_LABELS
 
 
+def is_noise(label: str) -> bool:
+    """Whether a label marks a sound that is no phone: a laugh, a breath or an unknown word."""
+    text = _WORD_POSITION.sub("", label.strip()).lower()
+    return bool(_NOISE.fullmatch(text)) and not _PAUSE.fullmatch(text)
+
+
+def is_speech(label: str) -> bool:
+    """Whether a label marks neither a pause nor a noise."""
+    text = _WORD_POSITION.sub("", label.strip()).lower()
+    return not (is_silence(text) or _PAUSE.fullmatch(text) or _NOISE.fullmatch(text))
+
+
 def normalise(label: str) -> str:
     """One spelling for labels that differ only in Unicode form or surrounding space."""
     return unicodedata.normalize("NFC", label.strip())
 
 
+def symbols_of(labels: Iterable[str]) -> dict[str, str]:
+    """Each label's symbol: itself, but without Kaldi's ``_B _I _E _S`` for the place in a word.
+
+    They are taken off only if most labels have one, since ``t_S`` is an affricate in SAMPA.
+    """
+    symbols = {label: normalise(label) for label in labels}
+    spoken = [symbol for symbol in symbols.values() if is_speech(symbol)]
+    marked = [symbol for symbol in spoken if _WORD_POSITION.search(symbol) and symbol != "t_S"]
+    if 2 * len(marked) <= len(spoken):
+        return symbols
+    return {label: _WORD_POSITION.sub("", symbol) for label, symbol in symbols.items()}
+
+
+def split_marks(symbol: str, alphabet: str) -> Marked:
+    """Take the marks of stress and tone off a symbol."""
+    if alphabet == "arpabet" and symbol.isascii():
+        stem = symbol.rstrip("012")
+        return Marked(stem, int(symbol[-1]) if stem != symbol else None)
+    stem, stress, tone = symbol, None, ""
+    if len(stem) > 1 and stem[0] in _STRESS_MARKS:
+        stem, stress = stem[1:], _STRESS_MARKS[stem[0]]
+    pattern = _SAMPA_TONE if alphabet in ("sampa", "xsampa") else _TONE_DIGITS
+    if alphabet not in ("openjtalk", "russian") and (match := pattern.search(stem)):
+        stem, tone = stem[: match.start()], match[1].lstrip("_")
+    letters = unicodedata.normalize("NFD", stem)
+    marks = "".join(mark for mark in letters if mark in TONE_MARKS)
+    stem = normalise("".join(letter for letter in letters if letter not in TONE_MARKS))
+    return Marked(
+        stem, stress, tone or (_PINYIN_TONES.get(marks, "") if alphabet == "pinyin" else marks)
+    )
+
+
 def read_phone(label: str, alphabet: str) -> Phone | None:
-    """The phone that a label names, or None. Its symbol carries no stress mark."""
+    """The phone that a label names, or None. Its symbol is the label as it was written.
+
+    Example:
+        >>> phone = read_phone("AH1", "arpabet")
+        >>> phone.symbol, phone.ipa, phone.stress
+        ('AH1', 'ʌ', 1)
+    """
     if alphabet not in ALPHABETS:
         raise unknown_name("alphabet", alphabet, ALPHABETS)
-    if is_silence(label):
+    if not is_speech(label):
         return SILENCE
     symbol = normalise(label)
-    if alphabet == "ipa" or not symbol.isascii():
-        symbol = symbol.lstrip("ˈˌ")
-        return from_ipa(symbol) if symbol else None
-    if alphabet == "arpabet":
-        symbol = symbol.rstrip("012")
-    ipa = ALPHABETS[alphabet].get(symbol.lower() if alphabet == "arpabet" else symbol)
-    return from_ipa(ipa, symbol) if ipa else None
-
-
-def detect_alphabet(labels: Iterable[str]) -> str:
-    """The alphabet that knows most of these labels, among those that find a vowel in them."""
-    distinct = set(labels)
-    if sum(not label.isascii() for label in distinct) > 1:
-        return "ipa"
-
-    def score(alphabet: str) -> tuple[bool, int]:
-        known = [phone for label in distinct if (phone := read_phone(label, alphabet))]
-        # Any alphabet may borrow an IPA letter, but the credit for it is IPA's.
-        own = [phone for phone in known if alphabet == "ipa" or phone.symbol.isascii()]
-        return any(phone.is_vowel for phone in known), len(own)
-
-    return max(ALPHABETS, key=score)
+    stem, stress, tone = split_marks(symbol, alphabet)
+    ipa = _spell(stem, alphabet)
+    if ipa:
+        ipa = _SYLLABIC.sub(lambda match: _SYLLABIC_VOWELS[match[1]], ipa)
+    if not ipa or (phone := from_ipa(ipa, symbol)) is None:
+        return None
+    if alphabet == "russian" and phone.is_vowel:
+        stress = phone.stress or 0
+    return replace(phone, stress=stress, tone=tone)
 
 
 def phone_of_class(symbol: str, name: str) -> Phone:
@@ -104,27 +135,31 @@ def phone_of_class(symbol: str, name: str) -> Phone:
     return phone
 
 
-def read_phones(
-    labels: Iterable[str], *, alphabet: str = "auto", classes: Mapping[str, str] | None = None
-) -> dict[str, Phone]:
-    """The phone for each label of one corpus. Labels that cannot be read are left out.
+def nearest_phone(symbol: str, alphabet: str, known: Iterable[Phone]) -> Phone | None:
+    """The known phone of this symbol, or else one that differs from it only in stress or tone.
 
-    Args:
-        alphabet: One of ``ALPHABETS``, or "auto" to detect it from all the labels together.
-        classes: The user's word on some labels; see ``phone_of_class``.
+    Example:
+        >>> known = [read_phone(symbol, "arpabet") for symbol in ("OY0", "OY1", "AH")]
+        >>> [nearest_phone(symbol, "arpabet", known).symbol for symbol in ("OY2", "OY", "AH0")]
+        ['OY1', 'OY1', 'AH']
     """
-    distinct = sorted(set(labels))
-    if alphabet == "auto":
-        alphabet = detect_alphabet(distinct)
-    given = {normalise(str(symbol)): name for symbol, name in (classes or {}).items()}
-    for pair in given.items():
-        phone_of_class(*pair)  # a misspelt class is an error even if its label is absent
-    phones = {}
-    for label in distinct:
-        phone = read_phone(label, alphabet)
-        symbol = phone.symbol if phone else normalise(label)
-        if name := given.get(normalise(label), given.get(symbol)):
-            phone = phone_of_class(label if normalise(label) in given else symbol, name)
-        if phone:
-            phones[label] = phone
-    return phones
+    wanted = split_marks(symbol, alphabet)
+    prominence = {0: 0.0, 2: 0.7, None: 0.9, 1: 1.0}
+
+    def distance(phone: Phone) -> tuple[bool, bool, float]:
+        own = split_marks(phone.symbol, alphabet)
+        unlike = abs(prominence[own.stress] - prominence[wanted.stress])
+        return phone.symbol != symbol, own.stress is not None or bool(own.tone), unlike
+
+    alike = (phone for phone in known if split_marks(phone.symbol, alphabet).stem == wanted.stem)
+    return min(alike, key=distance, default=None)
+
+
+def _spell(stem: str, alphabet: str) -> str | None:
+    if alphabet == "pinyin":
+        return ALPHABETS[alphabet].get(stem.lower().replace("ü", "v").replace("u:", "v"))
+    if alphabet == "ipa" or not stem.isascii():  # any alphabet may borrow IPA's letters
+        return stem
+    if alphabet in ("sampa", "xsampa"):
+        return sampa_to_ipa(stem)
+    return ALPHABETS[alphabet].get(stem.lower() if alphabet == "arpabet" else stem)

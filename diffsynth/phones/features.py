@@ -1,7 +1,7 @@
 """What kind of sound a phone is, read from its IPA spelling."""
 
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 
@@ -35,15 +35,24 @@ class Place(StrEnum):
 
 @dataclass(frozen=True)
 class Phone:
-    """One phone of a voice or corpus. ``from_ipa(phone.ipa, phone.symbol)`` rebuilds it.
+    """One phone of a voice or corpus.
+
+    ``from_ipa(phone.ipa, phone.symbol, stress=phone.stress)`` rebuilds it.
 
     Attributes:
         symbol: Its name in its own alphabet.
-        ipa: Its IPA spelling in one standard form, from which every other field follows.
+        ipa: Its quality in IPA, in one standard form and without stress or tone.
         place: None for vowels and silence.
         height: Of a vowel, from 0 (open) to 1 (close).
         backness: Of a vowel, from 0 (front) to 1 (back).
         offglide: The IPA vowel on which a diphthong ends; otherwise empty.
+        stress: 1 primary, 2 secondary, 0 unstressed, or None if the label does not say.
+        tone: The label's tone marks or digits. They change nothing in a model.
+
+    Example:
+        >>> phone = from_ipa("ˈaɪ")
+        >>> phone.is_vowel, phone.ipa, phone.offglide, phone.stress
+        (True, 'aɪ', 'ɪ', 1)
     """
 
     symbol: str
@@ -59,6 +68,8 @@ class Phone:
     aspirated: bool = False
     palatalised: bool = False
     offglide: str = ""
+    stress: int | None = None
+    tone: str = field(default="", compare=False)
 
     @property
     def is_vowel(self) -> bool:
@@ -81,27 +92,27 @@ SILENCE = Phone("sil", "", Manner.SILENCE, voiced=False)
 
 # The IPA chart. A row has one cell per place, in the order of Place; "-" is an empty cell.
 _CONSONANT_CHART = (
-    (Manner.STOP, False, "p - t - ʈ c kq ʔ"),
-    (Manner.STOP, True, "bɓ - dɗ - ɖ ɟ gɢɠ -"),
-    (Manner.NASAL, True, "mɱ - n - ɳ ɲ ŋɴ -"),
-    (Manner.FRICATIVE, False, "fɸʍ θ sɬ ʃɕ ʂ ç xχħ -"),
-    (Manner.FRICATIVE, True, "vβ ð zɮ ʒʑ ʐ ʝ ɣʁʕ -"),
+    (Manner.STOP, False, "pʘ ǀ tǁ ǃ ʈ cǂ kq ʔʡ"),
+    (Manner.STOP, True, "bɓ - dɗ - ɖ ɟʄ gɢɠʛ -"),
+    (Manner.NASAL, True, "mɱ - n - ɳ ɲȵ ŋɴ -"),
+    (Manner.FRICATIVE, False, "fɸʍ θ sɬ ʃɕ ʂ ç xχħɧʜ -"),
+    (Manner.FRICATIVE, True, "vβ ð zɮ ʒʑ ʐ ʝ ɣʁʕʢ -"),
     (Manner.ASPIRATE, False, "- - - - - - - h"),
     (Manner.ASPIRATE, True, "- - - - - - - ɦ"),
-    (Manner.LIQUID, True, "- - lɫrɾɺ ɹ ɭɽɻ ʎ ʟʀ -"),
+    (Manner.LIQUID, True, "ʙⱱ - lɫrɾɺ ɹ ɭɽɻ ʎ ʟʀ -"),
     (Manner.GLIDE, True, "wʋ - - - - jɥ ɰ -"),
 )
 # Height, then the front, central and back vowels.
 _VOWEL_CHART = (
     (1.0, "iy ɨʉ ɯu"),
-    (0.8, "ɪʏ ᵻ ʊ"),
+    (0.8, "ɪʏɩ ᵻᵿɿʅ ʊɷ"),
     (0.67, "eø ɘɵ ɤo"),
     (0.5, "- əɚ -"),
     (0.33, "ɛœ ɜɝɞ ʌɔ"),
     (0.17, "æ ɐ -"),
     (0.0, "ɶ a ɑɒ"),  # most languages use "a" for a central vowel
 )
-_ROUNDED = "yʉuʏʊøɵoœɞɔɶɒwɥ"
+_ROUNDED = "yʉuʏʊøɵoœɞɔɶɒwɥᵿɷ"
 
 _LETTERS = {
     letter: Phone(letter, letter, manner, voiced, place, rounded=letter in _ROUNDED)
@@ -114,16 +125,26 @@ _LETTERS = {
     for column, cell in enumerate(row.split())
     for letter in cell.strip("-")
 }
+TONE_MARKS = "˥˦˧˨˩⁰¹²³⁴⁵⁶⁷⁸⁹\u030b\u0301\u0304\u0300\u030f\u030c\u0302"
 _VARIANTS = str.maketrans(
     {"ʦ": "ts", "ʣ": "dz", "ʧ": "tʃ", "ʤ": "dʒ", "ʨ": "tɕ", "ʥ": "dʑ", "ɡ": "g", ":": "ː"}
-    | dict.fromkeys("\u0361\u035cˈˌ", "")  # ties and stress marks
+    | dict.fromkeys("\u0361\u035cˈˌ" + TONE_MARKS, "")  # ties, stress and tone
 )
 
 
-def from_ipa(ipa: str, symbol: str | None = None) -> Phone | None:
+def from_ipa(ipa: str, symbol: str | None = None, *, stress: int | None = None) -> Phone | None:
     """The phone that an IPA string spells, in either Unicode form, or None if it spells none.
 
     The empty string is silence. Marks that make no difference to synthesis are passed over.
+
+    Args:
+        ipa: One phone: a letter, a geminate, an affricate, a diphthong or a triphthong.
+        symbol: Its name, if that is not ``ipa``.
+        stress: Its stress, unless ``ipa`` has a mark for that.
+
+    Example:
+        >>> from_ipa("t͡ʃʰ").manner.value, from_ipa("st")
+        ('affricate', None)
     """
     if not ipa:
         return replace(SILENCE, symbol=symbol or SILENCE.symbol)
@@ -149,6 +170,7 @@ def from_ipa(ipa: str, symbol: str | None = None) -> Phone | None:
         nasalised=marked("\u0303"),
         aspirated=marked("ʰʱ"),
         palatalised=marked("ʲ"),
+        stress=1 if "ˈ" in ipa else 2 if "ˌ" in ipa else stress,
     )
 
 
@@ -161,6 +183,10 @@ def _join(letters: list[Phone]) -> Phone | None:
     first, last = letters[0], letters[-1]
     if len(letters) == 1:
         return first
+    if len(letters) == 3 and all(letter.is_vowel for letter in letters):
+        return replace(min(letters[:2], key=lambda vowel: vowel.height), offglide=last.ipa)
+    if len(letters) == 3 and first == letters[1] and (affricate := _join(letters[1:])):
+        return replace(affricate, long=True)
     if len(letters) > 2:
         return None
     if first == last:

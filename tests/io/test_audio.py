@@ -8,7 +8,7 @@ from scipy import signal
 
 from diffsynth import limits
 from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.io import audio
+from diffsynth.io import decoding
 from diffsynth.io.audio import read_audio, resample, write_audio
 
 RATE = 16000
@@ -61,7 +61,7 @@ def test_each_format_gives_the_sound_on_its_own_clock(save, container, subtype, 
 @pytest.mark.parametrize("name", ["x.mp3", "x.ogg", "x.flac"])
 def test_a_file_read_in_many_blocks_is_whole(save, monkeypatch, name):
     path = save(vowel(), vowel(), name=name)
-    monkeypatch.setattr(audio, "_BLOCK_SAMPLES", 2000)
+    monkeypatch.setattr(decoding, "BLOCK_SAMPLES", 2000)
     np.testing.assert_allclose(read_audio(path).samples, soundfile.read(path)[0][:, 0], atol=1e-6)
 
 

@@ -41,7 +41,7 @@ def test_both_unicode_forms_are_one_phone(label):
 
 def test_silence_labels_and_stress_digits():
     phones = read_phones(["sil", "sp", "pau", "", " ", "h#", "AA1", "AA0", "B"])
-    assert {phone.symbol for phone in phones.values()} == {SILENCE.symbol, "AA", "B"}
+    assert {phone.symbol for phone in phones.values()} == {SILENCE.symbol, "AA1", "AA0", "B"}
 
 
 @pytest.mark.parametrize(
@@ -60,8 +60,9 @@ def test_the_corpus_decides_what_y_is(labels, manner):
 
 def test_unknown_labels_are_left_out_unless_the_user_gives_a_class():
     labels = ["a:", "j", "t_S", "@", "P\\"]
-    assert set(read_phones(labels)) == {"a:", "j"}
-    phones = read_phones(labels, classes={"@": "vowel", "t_S": "tʃ", "j": "voiced_fricative"})
+    assert set(read_phones(labels, alphabet="ipa")) == {"a:", "j"}
+    classes = {"@": "vowel", "t_S": "tʃ", "j": "voiced_fricative"}
+    phones = read_phones(labels, alphabet="ipa", classes=classes)
     assert phones["@"].is_vowel
     assert phones["t_S"].manner is Manner.AFFRICATE
     assert phones["j"].manner is Manner.FRICATIVE
