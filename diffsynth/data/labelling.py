@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from diffsynth.analysis.alignment import align_labels
-from diffsynth.data.hearing import Excerpt, Listener, Sound, excerpts_of
+from diffsynth.analysis.hearing import Excerpt, Listener, Sound, excerpts_of
 from diffsynth.data.speech import Speech
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.atomic import StrPath

@@ -186,8 +186,8 @@ def _manifest_row(table: Table, line: int, row: dict[str, str], listings: Listin
         name: "" for name in ("labels", "channel", "tier") if row.get(name) == "NA"
     }  # R's blank
     channel, tier = (_WHOLE.sub(r"\1", row.get(name, "")) for name in ("channel", "tier"))
-    if channel and not channel.isdecimal():
-        raise table.error(line, "channel", f"{channel!r} is not a whole number from 0")
+    if channel and not (channel.isdecimal() and len(channel) < 6):
+        raise table.error(line, "channel", f"{channel[:20]!r} is not a whole number from 0")
     return Input(
         name="",
         audio=locate("audio"),
