@@ -5,8 +5,8 @@ import torch
 
 from diffsynth.io.segments import Segment
 from diffsynth.io.tracks import Tracks
-from diffsynth.io.vowels import vowel_rows
 from diffsynth.io.vowel_tables import write_vowels
+from diffsynth.io.vowels import vowel_rows
 from diffsynth.klatt.controls import Controls
 from diffsynth.phones import read_phones
 
