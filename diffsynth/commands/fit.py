@@ -84,7 +84,8 @@ def fit(
         labels: A folder of label files, laid out like the recordings.
         tier: TextGrid tier with the phones, by name or number.
         channel: Channel with the speech, counted from 0.
-        alphabet: The phones' alphabet: letters, arpabet, openjtalk or ipa.
+        alphabet: The phones' alphabet: letters, arpabet, openjtalk, ipa, sampa, xsampa, pinyin or
+            russian.
         classes: A class or IPA phone for any label, such as {R:liquid,S:fricative}.
         f0_min_hz: Lowest F0 to look for; by default 35 Hz, in creak.
         f0_max_hz: Highest F0 to look for; by default 1100 Hz, in song.

@@ -14,8 +14,9 @@ from diffsynth.runs.skips import SKIPPED_FILE
 MODEL_FILE, PARAMETERS_FILE, VOWELS_FILE = "model.json", "parameters.csv", "vowels.csv"
 
 SPEAKERS_FILE, LOCUS_FILE = "speakers.csv", "locus_equations.csv"
+VOWEL_TRACKS_FILE, LABELS_FILE = "vowel_tracks.csv", "labels.csv"
 
-GATHERED_TABLES = (PARAMETERS_FILE, LOCUS_FILE, SPEAKERS_FILE, VOWELS_FILE, SKIPPED_FILE)
+GATHERED_TABLES = (PARAMETERS_FILE, LOCUS_FILE, SPEAKERS_FILE, LABELS_FILE, SKIPPED_FILE)
 """A single run keeps these in the order of their first column, and so does gathering."""
 
 
@@ -54,16 +55,30 @@ def gather_files(folders: Sequence[Path], out: Path) -> None:
         from diffsynth.models.stored import read_model_file, write_model_file  # imports torch
 
         write_model_file(out / MODEL_FILE, join_models(list(map(read_model_file, models))))
+    if labelled := [folder for folder in folders if (folder / VOWELS_FILE).is_file()]:
+        _gather_vowels(labelled, out)
     for name in GATHERED_TABLES:
         tables = [_cells(folder / name) for folder in folders if (folder / name).is_file()]
         if tables:
             rows = [row for table in tables for row in table[1:]]
-            if name == SPEAKERS_FILE:  # every shard with a speaker's recordings has the same row
+            if name in (SPEAKERS_FILE, LABELS_FILE):  # several shards may have the same row
                 rows = list(map(list, sorted(set(map(tuple, rows)))))
             rows.sort(key=lambda row: row[0].removeprefix("'"))  # as before the formula guard
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows([tables[0][0], *rows])
             write_text(out / name, text.getvalue())
+
+
+def _gather_vowels(folders: Sequence[Path], out: Path) -> None:
+    """A speaker's formants are normalised afresh, by their tokens in all the shards."""
+    from diffsynth.io import vowel_tables  # imports torch
+
+    tables = (vowel_tables.read_vowels(f / VOWELS_FILE, f / VOWEL_TRACKS_FILE) for f in folders)
+    rows = sorted((row for table in tables for row in table), key=lambda row: row.file)
+    rows = vowel_tables.normalise_vowels(rows)
+    vowel_tables.write_vowels(out / VOWELS_FILE, rows)
+    if any((folder / VOWEL_TRACKS_FILE).is_file() for folder in folders):
+        vowel_tables.write_vowel_tracks(out / VOWEL_TRACKS_FILE, rows)
 
 
 def _cells(path: Path) -> list[list[str]]:

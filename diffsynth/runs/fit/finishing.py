@@ -1,7 +1,8 @@
 """From a recording's fitted controls to its sound, files and scores, whichever model gave them."""
 
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from diffsynth.fitting import heldout
 from diffsynth.io.audio import Recording
 from diffsynth.io.segments import Segment
 from diffsynth.io.tracks import Tracks
-from diffsynth.io.vowels import vowel_rows
+from diffsynth.io.vowels import VowelRow, vowel_rows
 from diffsynth.klatt.batches import speak
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import Controls
@@ -20,11 +21,14 @@ from diffsynth.runs.fit.job import Job
 from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import Part, Summary
 from diffsynth.runs.fit.store import FADE_SAMPLES
+from diffsynth.tracking import Speaker
 
 METRICS = ("spectral_db", "harmonic_db", "spectral_frames_db", "harmonic_frames_db")
 """In order of preference. Free tracks cannot predict a recording, and have only the last two."""
 
 FINE_CONTROLS = ("f0_hz", "open_quotient", "phase_shift")
+
+_VOWEL_FIELDS = [own.name for own in fields(VowelRow)]  # asdict would copy each number
 
 RANKING_FRAMES = 40
 """So many voiced frames of a recording are enough to tell a poor fit from a good one."""
@@ -78,21 +82,22 @@ def resynthesise(
     return sounds
 
 
-def keep(job: Job, part: Part, fitted: Fitted, phones: Mapping[str, Phone]) -> None:
-    """Store a whole recording's results, and add it to the part."""
+def keep(job: Job, part: Part, fitted: Fitted, phones: Mapping[str, Phone] | None = None) -> None:
+    """Store a whole recording's results, and add it to the part.
+
+    Args:
+        phones: By label, if the segments are not labelled as the corpus is.
+    """
     speech, segments = fitted.speech, fitted.speech.segments or ()
     audio = None
     if fitted.sound is not None:
         audio = Recording(speech.path, fitted.sound, speech.file_rate_hz)
     files = job.store.put(speech.name, fitted.tracks, audio, segments if speech.aligned else ())
     part.recordings.append(_summary(fitted, speech.duration_s, segments, files))
-    rows = vowel_rows(fitted.tracks, segments, phones, file=speech.name, speaker=speech.speaker)
-    part.vowels += map(astuple, rows)
+    _add_vowels(job, part, fitted, segments, phones or job.reading.phones, (-np.inf, np.inf))
 
 
-def keep_excerpt(
-    job: Job, part: Part, fitted: Fitted, phones: Mapping[str, Phone], number: int, span: Excerpt
-) -> None:
+def keep_excerpt(job: Job, part: Part, fitted: Fitted, number: int, span: Excerpt) -> None:
     """As `keep`, for an excerpt without its context."""
     speech, sound = fitted.speech, fitted.sound
     tracks = replace(fitted.tracks, start_s=speech.start_s)
@@ -107,8 +112,7 @@ def keep_excerpt(
     )
     part.recordings.append(_summary(fitted, span.end_s - span.start_s, (), files))
     segments = speech.annotation.phones if speech.annotation else ()
-    rows = vowel_rows(tracks, segments, phones, file=speech.name, speaker=speech.speaker)
-    part.vowels += (astuple(row) for row in rows if span.start_s <= row.start_s < span.end_s)
+    _add_vowels(job, part, fitted, segments, job.reading.phones, (span.start_s, span.end_s))
 
 
 def errors(
@@ -130,6 +134,36 @@ def errors(
 
 def _speak(options: FitOptions, controls: Sequence[Controls], rate_hz: int) -> list[np.ndarray]:
     return speak(options.klatt(options.render_engine, rate_hz), controls, options.device)
+
+
+def _add_vowels(
+    job: Job,
+    part: Part,
+    fitted: Fitted,
+    segments: Sequence[Segment],
+    phones: Mapping[str, Phone],
+    between: tuple[float, float],
+) -> None:
+    """Measure those of some segments, on the file's clock, that start in a span."""
+    speech = fitted.speech
+    tract = job.tracts.get(speech.name) or Speaker(**part.tracts[speech.name])
+    rows = vowel_rows(
+        replace(fitted.measured or fitted.tracks, start_s=speech.start_s),
+        segments,
+        phones,
+        file=speech.name,
+        speaker=speech.speaker,
+        annotation=speech.annotation,
+        between=between,
+        samples=speech.samples,
+        model=fitted.tracks.controls if fitted.measured else None,
+        tract_length_cm=tract.columns()["tract_length_cm"],
+        columns=speech.item.columns if speech.item else None,
+    )
+    part.vowels += (
+        json.dumps({k: getattr(row, k) for k in _VOWEL_FIELDS}, separators=(",", ":"))
+        for row in rows
+    )
 
 
 def _summary(

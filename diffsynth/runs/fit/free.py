@@ -12,10 +12,8 @@ from diffsynth.data.excerpts import Excerpt, cut_at_pauses, is_long
 from diffsynth.data.speech import Speech, SpeechFile
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.inputs import Input
-from diffsynth.phones import Phone
 from diffsynth.runs.fit import finishing, stages
 from diffsynth.runs.fit.job import Job
-from diffsynth.runs.fit.labels import with_times
 from diffsynth.runs.fit.results import Part, Summary, mean_losses
 from diffsynth.runs.fit.workers import in_threads, worker_count
 from diffsynth.runs.skips import Skips, progress
@@ -30,9 +28,7 @@ SHORTEST_SHARED_S = 4.0
 Advance = Callable[[float], None]
 
 
-def fit_free(
-    job: Job, durations_s: Mapping[Input, float], phones: Mapping[str, Phone]
-) -> list[Part]:
+def fit_free(job: Job, durations_s: Mapping[Input, float]) -> list[Part]:
     """Fit each recording, given its duration."""
     # Phones without times are aligned with the whole recording.
     long = [i for i, s in durations_s.items() if is_long(s) and (i.labels or not i.phones)]
@@ -40,7 +36,7 @@ def fit_free(
     with progress("Fitting", sum(durations_s.values())) as advance:
 
         def step(fit: Callable[..., Part], items: Sequence[Input]) -> Part:
-            work = partial(fit, job, items, phones)
+            work = partial(fit, job, items)
             seconds = sum(durations_s[item] for item in items)
             return _shown_step(job, [item.name for item in items], work, seconds, advance)
 
@@ -78,31 +74,27 @@ def _shown_step(
     return part
 
 
-def _fit_batch(
-    job: Job, items: Sequence[Input], phones: Mapping[str, Phone], advance: Advance
-) -> Part:
+def _fit_batch(job: Job, items: Sequence[Input], advance: Advance) -> Part:
     part, skips, recordings = Part(), Skips(), []
     for item in items:
         with skips.skipping():
             speech = _open(job, part, item).load(original=job.options.preset == "full")
-            recordings.append(_timed(part, speech, phones))
-    for fitted in stages.fit_tracks(job, part, recordings, phones, advance):
+            recordings.append(_timed(job, part, speech))
+    for fitted in stages.fit_tracks(job, part, recordings, advance):
         with skips.skipping():
-            finishing.keep(job, part, fitted, phones)
+            finishing.keep(job, part, fitted)
     part.skip(skips.skipped)
     return part
 
 
-def _fit_long(
-    job: Job, items: Sequence[Input], phones: Mapping[str, Phone], advance: Advance
-) -> Part:
+def _fit_long(job: Job, items: Sequence[Input], advance: Advance) -> Part:
     (item,), whole, has_sound = items, Part(), job.options.preset == "full"
 
     def fit(number: int, span: Excerpt, advance: Advance) -> Part:
         part = Part()
         speech = file.load(span.context_start_s, span.context_end_s, original=has_sound)
-        (fitted,) = stages.fit_tracks(job, part, [speech], phones, advance)
-        finishing.keep_excerpt(job, part, fitted, phones, number, span)
+        (fitted,) = stages.fit_tracks(job, part, [speech], advance)
+        finishing.keep_excerpt(job, part, fitted, number, span)
         return part
 
     def step(number: int) -> Part:
@@ -152,9 +144,9 @@ def _open(job: Job, part: Part, item: Input) -> SpeechFile:
     return file
 
 
-def _timed(part: Part, speech: Speech, phones: Mapping[str, Phone]) -> Speech:
+def _timed(job: Job, part: Part, speech: Speech) -> Speech:
     try:
-        return with_times(speech, phones)
+        return job.with_times(speech)
     except DiffsynthError as error:
         _without_labels(part, speech.name, InputError(speech.path, str(error)))
         return replace(speech, phones=())

@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from diffsynth.data.labelling import LabelReading, find_segments
 from diffsynth.data.speech import Speech, SpeechFile
 from diffsynth.errors import InputError
 from diffsynth.io.inputs import Input
@@ -22,6 +23,7 @@ class Job:
 
     Attributes:
         held_out: The names of the recordings that give the score.
+        reading: How the labels of the whole corpus are read.
         tracts: By recording, its speaker's estimate, unless it is left to the recording alone.
         models: By speaker, those that this process has fitted.
     """
@@ -30,6 +32,7 @@ class Job:
     run: Run
     store: Store
     held_out: Collection[str]
+    reading: LabelReading
     tracts: dict[str, Speaker] = field(default_factory=dict)
     models: dict[str, TrajectoryModel] = field(default_factory=dict)
 
@@ -51,6 +54,11 @@ class Job:
         if fault:
             raise fault
         return file.load(original=self.options.preset == "full")
+
+    def with_times(self, speech: Speech) -> Speech:
+        """With segments, which are found by alignment if its phones have no times."""
+        segments = find_segments(speech, self.reading.phones) or None
+        return replace(speech, segments=segments, phones=() if speech.segments else speech.phones)
 
     def step(self, key: object, work: Callable[[], Part]) -> Part:
         """Fit a part, unless an earlier attempt at this run has. ``key`` tells it from the rest."""

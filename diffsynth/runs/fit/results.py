@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from diffsynth.data.labelling import LabelReading
 from diffsynth.errors import InputError
 from diffsynth.fitting import Estimate
 from diffsynth.io.audio import Recording
@@ -31,6 +32,7 @@ class FitResult:
             free tracks.
         heldout: The error on held-out data, by each measure.
         speakers: The rows of ``speakers.csv``, by the speaker's name or else the recording's.
+        labels: How each label was read: the rows of ``labels.csv``.
         unlabelled: For each recording whose labels could not be used, the reason.
         locus_equations: By speaker, the rows of ``locus_equations.csv``.
         differences: The rows of ``conditions.csv``.
@@ -46,6 +48,7 @@ class FitResult:
     skipped: tuple[InputError, ...]
     out: Path | None
     speakers: Mapping[str, Speaker] = field(default_factory=dict)
+    labels: LabelReading | None = None
     unlabelled: Mapping[str, str] = field(default_factory=dict)
     locus_equations: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     differences: Sequence[Any] = ()
@@ -55,6 +58,8 @@ class FitResult:
         lines = [f"Fitted {_count(len(self.tracks), 'recording')}"]
         if self.vowels:
             lines[0] += f" with {_count(len(self.vowels), 'vowel')}"
+        if self.labels and (reading := str(replace(self.labels, unusable=()))):
+            lines.append(reading)
         if self.unlabelled:
             whose = _count(len(self.unlabelled), "recording")
             lines.append(f"The labels of {whose} could not be used, so vowels.csv lacks them:")
@@ -95,7 +100,8 @@ class Part:
     """What one batch or one speaker adds to a run, as plain data that a rerun can take up again.
 
     Attributes:
-        vowels, estimates: The fields of each `VowelRow` and `Estimate`.
+        vowels: Each `VowelRow` as JSON text, which takes a fraction of the memory.
+        estimates: The fields of each `Estimate`.
         skipped: Paths and reasons.
         unlabelled: As in `FitResult`.
         tracts: By recording, the fields of the `Speaker` that it was fitted with.
@@ -107,7 +113,7 @@ class Part:
     """
 
     recordings: list[Summary] = field(default_factory=list)
-    vowels: list[Any] = field(default_factory=list)
+    vowels: list[str] = field(default_factory=list)
     skipped: list[Sequence[str]] = field(default_factory=list)
     unlabelled: dict[str, str] = field(default_factory=dict)
     tracts: dict[str, dict[str, Any]] = field(default_factory=dict)

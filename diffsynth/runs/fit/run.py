@@ -1,6 +1,7 @@
 """Find the inputs, fit them a part at a time, and gather the parts into a run folder."""
 
 import inspect
+import json
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,18 +13,20 @@ from typing import Any
 import soundfile
 
 from diffsynth.config import locate
+from diffsynth.data.labelling import LabelReading, read_corpus_labels
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.fitting.heldout import choose_recordings
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.corpus import find_corpus
 from diffsynth.io.inputs import Input, protect_inputs
-from diffsynth.io.vowels import VowelRow, write_vowels
+from diffsynth.io.vowel_tables import normalise_vowels, write_vowel_tracks, write_vowels
+from diffsynth.io.vowels import VowelRow
 from diffsynth.limits import MAX_RECORDING_S
+from diffsynth.phones import Phone
 from diffsynth.runs.fit import speakers, tracts
 from diffsynth.runs.fit.finishing import METRICS
 from diffsynth.runs.fit.free import fit_free
 from diffsynth.runs.fit.job import Job
-from diffsynth.runs.fit.labels import corpus_phones
 from diffsynth.runs.fit.options import UNNAMED_SPEAKER, FitOptions
 from diffsynth.runs.fit.page import write_report
 from diffsynth.runs.fit.results import REPORT_FILE, FitResult, Part
@@ -31,9 +34,15 @@ from diffsynth.runs.fit.settings_used import warn_of_idle_settings
 from diffsynth.runs.fit.store import AUDIO_FILE, TEXTGRID_FILE, Store, tracks_file
 from diffsynth.runs.folder import start_run
 from diffsynth.runs.scores import Score
-from diffsynth.runs.shards import SPEAKERS_FILE, VOWELS_FILE, share_of
+from diffsynth.runs.shards import (
+    LABELS_FILE,
+    SPEAKERS_FILE,
+    VOWEL_TRACKS_FILE,
+    VOWELS_FILE,
+    share_of,
+)
 from diffsynth.runs.skips import SKIPPED_FILE, Skips, progress
-from diffsynth.voices.voice import voice_path
+from diffsynth.voices.voice import load_voice, voice_path
 
 logger = logging.getLogger(__name__)
 
@@ -57,6 +66,7 @@ def run_fit(paths: Sequence[Any], options: FitOptions) -> FitResult:
     held_out, inputs = _held_out(corpus, options), _own_share(corpus, options)
     durations_s = {item: _duration_s(item) for item in inputs}
     samples = tracts.samples_for(durations_s, corpus, options)
+    reading = _read_labels(corpus, options)
     outputs = list(_outputs(inputs, options))
     if out is not None:
         protect_inputs(corpus, [out / name for name in outputs])
@@ -65,15 +75,16 @@ def run_fit(paths: Sequence[Any], options: FitOptions) -> FitResult:
     files = _files_read(paths, read, options)
 
     with start_run("fit", options.record, inputs=files, outputs=outputs, notes=notes) as run:
-        job = Job(options, run, Store(out, options.tracks_format), held_out)
-        phones = corpus_phones(job, corpus)
-        tracts.estimate_tracts(job, samples, phones)
-        parts = fit_free(job, durations_s, phones) if options.is_free else _fit_models(job, inputs)
+        job = Job(options, run, Store(out, options.tracks_format), held_out, reading)
+        tracts.estimate_tracts(job, samples)
+        parts = fit_free(job, durations_s) if options.is_free else _fit_models(job, inputs)
         scores = speakers.with_formant_scores(_scores(parts, options), parts)
         result = speakers.with_models(_gather(job, inputs, parts, scores, skips), parts, job)
         if out is not None:
             if VOWELS_FILE in outputs:
                 write_vowels(out / VOWELS_FILE, result.vowels)
+                write_vowel_tracks(out / VOWEL_TRACKS_FILE, result.vowels)
+                job.reading.write(out / LABELS_FILE)
             write_report(out / REPORT_FILE, options, inputs, parts, result)
         run.finish(scores, parameters=sum(part.parameters for part in parts))
     return result
@@ -118,7 +129,7 @@ def _outputs(inputs: Sequence[Input], options: FitOptions) -> Iterator[str]:
     if not options.is_free:
         yield from speakers.outputs(_by_speaker(inputs), options)
     if any(item.labels or item.phones for item in inputs):
-        yield VOWELS_FILE
+        yield from (VOWELS_FILE, VOWEL_TRACKS_FILE, LABELS_FILE)
     for item in inputs:
         yield tracks_file(item.name, options.tracks_format)
         if options.preset == "full":
@@ -139,6 +150,24 @@ def _files_read(
             module = inspect.getmodule(locate(config["_target_"]))
             files += [Path(module.__file__)] if module and module.__file__ else []
     return list(dict.fromkeys(files))
+
+
+def _read_labels(corpus: Sequence[Input], options: FitOptions) -> LabelReading:
+    """From the whole corpus, so that every shard reads them alike."""
+    known: Sequence[Phone] = ()
+    if options.voice is not None:
+        try:
+            known = load_voice(options.voice).model.phones
+        except InputError:  # it may have several speakers
+            known = load_voice(options.voice, speaker=options.speaker_of(corpus[0])).model.phones
+    return read_corpus_labels(
+        corpus,
+        tier=options.tier,
+        channel=options.channel,
+        alphabet=options.alphabet,
+        classes=options.classes,
+        known=known,
+    )
 
 
 def _fit_models(job: Job, inputs: Sequence[Input]) -> list[Part]:
@@ -177,16 +206,17 @@ def _gather(
     found = tracts.found_tracts(job, inputs, parts)
     if options.out is not None:
         tracts.write_speakers(options.out / SPEAKERS_FILE, found)
-    vowels = [VowelRow(*row) for part in parts for row in part.vowels]
+    vowels = (VowelRow(**json.loads(row)) for part in parts for row in part.vowels)
     return FitResult(
         tracks=job.store.tracks(names),
         audio=job.store.audio(names if options.preset == "full" else ()),
-        vowels=sorted(vowels, key=lambda row: row.file),
+        vowels=normalise_vowels(sorted(vowels, key=lambda row: row.file)),
         models={},
         estimates={},
         heldout={score.metric: score.pooled() for score in scores},
         skipped=skipped,
         out=options.out,
         speakers={speaker: own for (speaker, _), own in found.items()},
+        labels=job.reading,
         unlabelled=dict(sorted(pair for part in parts for pair in part.unlabelled.items())),
     )

@@ -1,6 +1,6 @@
 """The two stages of free tracks for some recordings in memory: formants, then all the rest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import asdict
 
@@ -13,7 +13,6 @@ from diffsynth.fitting import heldout
 from diffsynth.io.tracks import Tracks
 from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
-from diffsynth.phones import Phone
 from diffsynth.resynthesis.refine import refine
 from diffsynth.runs.fit import finishing
 from diffsynth.runs.fit.finishing import Fitted
@@ -30,7 +29,6 @@ def fit_tracks(
     job: Job,
     part: Part,
     recordings: Sequence[Speech],
-    phones: Mapping[str, Phone],
     advance: Callable[[float], None],
 ) -> list[Fitted]:
     """Fit each recording. Those held out are then fitted again with frames hidden, for a score.
@@ -41,13 +39,13 @@ def fit_tracks(
     """
     if not recordings:
         return []
-    tracks, formants, part.losses = _fit(job, recordings, phones, advance=advance)
+    tracks, formants, part.losses = _fit(job, recordings, advance=advance)
     for speech, fit in zip(recordings, formants, strict=True):
         part.tracts[speech.name] = asdict(fit.speaker)
         part.parameters += 2 * fit.formants_hz[fit.measured].numel()
     if unseen := [speech for speech in recordings if speech.name in job.held_out]:
         hidden = [heldout.hidden_frames(len(speech.voicing.voiced)) for speech in unseen]
-        for speech, own in zip(unseen, _fit(job, unseen, phones, hidden)[0], strict=True):
+        for speech, own in zip(unseen, _fit(job, unseen, hidden)[0], strict=True):
             errors = finishing.errors(job.options, speech.alone(), own.controls, whole=False)
             part.score(speech.name, errors)
     sounds = finishing.resynthesise(job.options, recordings, tracks)
@@ -57,7 +55,6 @@ def fit_tracks(
 def _fit(
     job: Job,
     recordings: Sequence[Speech],
-    phones: Mapping[str, Phone],
     hidden: Sequence[np.ndarray] | None = None,
     advance: Callable[[float], None] = lambda seconds: None,
 ) -> tuple[list[Tracks], list[FormantFit], dict[str, list[float]]]:
@@ -72,7 +69,7 @@ def _fit(
         [(speech.samples, speech.voicing) for speech in recordings],
         speakers=[job.tracts.get(speech.name) for speech in recordings],
         segments=[speech.segments for speech in recordings],
-        phones=phones,
+        phones=job.reading.phones,
         tract_length_cm=options.tract_length_cm,
         model=options.model,
         prior=options.prior,

@@ -11,9 +11,7 @@ from diffsynth.data.speech import Speech
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.inputs import Input
 from diffsynth.io.table import write_table
-from diffsynth.phones import Phone
 from diffsynth.runs.fit.job import Job
-from diffsynth.runs.fit.labels import with_times
 from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import Part
 from diffsynth.runs.fit.workers import in_threads, stop_if_cancelled
@@ -39,15 +37,15 @@ def samples_for(
     return {own: speaker_sample(items) for own, items in shared.items() if own}
 
 
-def estimate_tracts(job: Job, samples: Samples, phones: Mapping[str, Phone]) -> None:
+def estimate_tracts(job: Job, samples: Samples) -> None:
     """Fill ``job.tracts``. Every shard, and every attempt at a run, finds the same."""
 
     def estimate(items: Sequence[Input]) -> Part:
-        heard = [] if job.options.tract_length_cm else _hear(job, items, phones)
+        heard = [] if job.options.tract_length_cm else _hear(job, items)
         speaker = estimate_speaker(
             [(speech.samples, speech.voicing) for speech in heard],
             segments=[speech.segments or () for speech in heard],
-            phones=phones,
+            phones=job.reading.phones,
             tract_length_cm=job.options.tract_length_cm,
             device=job.options.device,
         )
@@ -84,7 +82,7 @@ def write_speakers(path: Path, tracts: Mapping[tuple[str, str], Speaker]) -> Non
         write_table(path, list(rows[0]), (row.values() for row in rows))
 
 
-def _hear(job: Job, items: Sequence[Input], phones: Mapping[str, Phone]) -> list[Speech]:
+def _hear(job: Job, items: Sequence[Input]) -> list[Speech]:
     """A few seconds each, from all over the recordings. The fit reports those that are faulty."""
     heard = []
     for number, item in enumerate(items):
@@ -94,5 +92,5 @@ def _hear(job: Job, items: Sequence[Input], phones: Mapping[str, Phone]) -> list
             stretches = speaker_sample(spoken_stretches(file))
             for stretch in stretches[number % len(stretches) :: len(items)]:
                 heard.append(file.load(*stretch))
-                heard[-1] = with_times(heard[-1], phones)
+                heard[-1] = job.with_times(heard[-1])
     return heard

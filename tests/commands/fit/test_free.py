@@ -19,7 +19,7 @@ def test_a_run_folder_has_tracks_sound_vowels_and_a_record(tmp_path):
     assert main(["fit", str(take), f"out={out}", "refine.steps=5", "seed=3"]) == 0
 
     names = {"tracks/take.csv", "audio/take.wav", "vowels.csv", "skipped.csv", "report.html"}
-    assert set(results(out)) == names | {"speakers.csv"}
+    assert set(results(out)) == names | {"speakers.csv", "labels.csv", "vowel_tracks.csv"}
     tracks = pd.read_csv(out / "tracks" / "take.csv")
     assert list(tracks.columns[:6]) == ["time_s", "f0_hz", "voiced", "f1_hz", "f2_hz", "f3_hz"]
     assert np.isfinite(tracks.to_numpy()).all()
@@ -38,7 +38,13 @@ def test_a_run_folder_has_tracks_sound_vowels_and_a_record(tmp_path):
 
 
 def test_the_resynthesis_is_what_synth_makes_of_the_tracks(tmp_path):
-    result = fit(write_syllable(tmp_path / "x.wav"), out=tmp_path / "run", refine={"steps": 2}, source="rosenberg", seed=7)
+    result = fit(
+        write_syllable(tmp_path / "x.wav"),
+        out=tmp_path / "run",
+        refine={"steps": 2},
+        source="rosenberg",
+        seed=7,
+    )
     assert main(["synth", str(tmp_path / "run" / "tracks"), f"out={tmp_path / 'again'}"]) == 0
     again, _ = soundfile.read(tmp_path / "again" / "x.wav")
     np.testing.assert_allclose(
