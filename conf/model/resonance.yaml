@@ -1,6 +1,6 @@
 # Crossing cavity resonances, joined by steps, lines or splines (Bailly & Guerti).
 name: resonance
-_target_: diffsynth.models.resonance.Resonance
+_target_: diffsynth.models.Resonance
 # Hold NAME[/PHONE[/FORMANT]][:VALUE] still, such as locus_slope/b/2:0.8; * means all
 freeze: []
 # Share one value along an axis: NAME/phones, NAME/contexts or NAME/formants
@@ -11,3 +11,17 @@ bursts: true
 coupling: bailly
 # What joins one target to the next (step, line, spline)
 join: spline
+# What is added to the paper's model: none, a list of names, or additions.NAME=false
+additions:
+  # A vowel may drift slowly, apart from its transitions
+  drift: true
+  # Each level of stress has values of its own
+  stress: true
+  # A short vowel falls short of its target
+  reduction: true
+  # The phones on either side colour the whole vowel
+  neighbours: true
+  # A vowel's edge leans toward the vowel beyond the consonant
+  vowel_to_vowel: true
+  # Rare phones and pairs are drawn toward similar ones
+  pooling: true

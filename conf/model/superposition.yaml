@@ -1,6 +1,6 @@
 # Critically damped vowel steps plus consonant terms (Imaizumi & Kiritani).
 name: superposition
-_target_: diffsynth.models.superposition.Superposition
+_target_: diffsynth.models.Superposition
 # Hold NAME[/PHONE[/FORMANT]][:VALUE] still, such as locus_slope/b/2:0.8; * means all
 freeze: []
 # Share one value along an axis: NAME/phones, NAME/contexts or NAME/formants
@@ -11,3 +11,17 @@ bursts: true
 coupling: imaizumi
 # Let consonants bend the vowels beside them
 consonant_terms: true
+# What is added to the paper's model: none, a list of names, or additions.NAME=false
+additions:
+  # A vowel may drift slowly, apart from its transitions
+  drift: true
+  # Each level of stress has values of its own
+  stress: true
+  # A short vowel falls short of its target
+  reduction: true
+  # The phones on either side colour the whole vowel
+  neighbours: true
+  # A vowel's edge leans toward the vowel beyond the consonant
+  vowel_to_vowel: true
+  # Rare phones and pairs are drawn toward similar ones
+  pooling: true

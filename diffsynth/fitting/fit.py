@@ -15,12 +15,11 @@ from diffsynth.analysis.harmonics import Harmonics
 from diffsynth.data.corpus import Corpus
 from diffsynth.data.speech import Speech
 from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.fitting.estimates import Estimate
+from diffsynth.fitting.estimates import estimate
 from diffsynth.fitting.excitation import fit_excitation
 from diffsynth.fitting.heldout import choose_recordings
 from diffsynth.fitting.measured import measure
 from diffsynth.fitting.pieces import Piece, cut_pieces
-from diffsynth.fitting.settings import CorpusSettings
 from diffsynth.fitting.stages import FormantStages
 from diffsynth.fitting.waveform import fit_waveform
 from diffsynth.io.segments import Segment
@@ -30,8 +29,10 @@ from diffsynth.klatt.synthesizer import Klatt, klatt_for
 from diffsynth.losses.controls import HarmonicLoss
 from diffsynth.losses.harmonic import harmonic_error
 from diffsynth.models.base import TrajectoryModel
+from diffsynth.models.estimates import Estimate
 from diffsynth.models.utterance import Utterance
 from diffsynth.optimise import Adam, Optimiser
+from diffsynth.tracking.free import fit_formants
 from diffsynth.validation import checked
 
 logger = logging.getLogger(__name__)
@@ -131,14 +132,16 @@ def fit_model(
     held_out = _held_out([speech.name for speech in recordings], heldout)
     last_loss = None if loss is None or type(loss) is HarmonicLoss else loss.to(device)
 
-    settings = CorpusSettings(method, start, steps, given_first_vowel)
     heard = {speech.name: cut_pieces(speech, model) for speech in recordings}
     by_name: dict[str, list[Piece]] = {speech.name: [] for speech in recordings}
-    by_name |= measure(recordings, _described(recordings, heard, model), settings, device)
+    lpc = method == "two_step" or start == "lpc"
+    fits = [] if lpc else fit_formants([(s.samples, s.voicing) for s in recordings], device=device)
+    free = dict(zip(heard, fits, strict=False))
+    by_name |= measure(recordings, _described(recordings, heard, model), free, lpc=lpc)
     pieces = [piece for own in by_name.values() for piece in own]
     random.Random(seed).shuffle(pieces)
     training = [piece for piece in pieces if piece.name not in held_out] or pieces
-    stages = FormantStages(model, pieces, training, settings, optimiser)
+    stages = FormantStages(model, pieces, training, method=method, steps=steps, optimiser=optimiser)
     losses = {}
 
     def add_sound(
@@ -178,7 +181,9 @@ def fit_model(
                     predicted[speech.name] = trained(utterance.to(device)).to("cpu")
 
     origin = f"fitted to {len(recordings)} recording{'s' * (len(recordings) > 1)}"
-    estimates = stages.fit(pieces, origin=origin)
+    hessian = stages.fit(pieces)
+    stages.mark(origin)
+    estimates = estimate(stages.objective, hessian)
     count = _count(model, origin)
     spoken = add_sound(model, recordings, sources)
     if last_loss is not None:
@@ -186,7 +191,7 @@ def fit_model(
     return ModelFit(
         model,
         estimates,
-        {"the model": torch.cat(stages.losses), **losses},
+        stages.losses | losses,
         count,
         {s.name: _recording(s, said) for s, said in zip(recordings, spoken, strict=True)},
         predicted,
@@ -240,8 +245,7 @@ def _described(
 def _recentred(estimates: Sequence[Estimate], model: TrajectoryModel) -> list[Estimate]:
     """The rows at the model's new values. Each interval spans its old place and its new one."""
     values = {}
-    quantities = model.derived() | {name: (t, t()) for name, t in model.tables().items()}
-    for name, (table, numbers) in quantities.items():
+    for name, (table, numbers) in model.quantities().items():
         for index, labels in table.entries():
             formant = int(labels["formant"]) if "formant" in labels else None
             key = name, labels.get("phone"), labels.get("context"), formant

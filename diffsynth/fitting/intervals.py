@@ -1,20 +1,19 @@
 """95 % intervals from the scatter between recordings: a jackknife that needs no refitting.
 
 Leaving a recording out moves the estimates by one Newton step, which its gradient and its share
-of the curvature give. The moves' variance does not rely on the loss being a true likelihood.
+of the Hessian give. The moves' variance does not rely on the loss being a true likelihood.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
 from scipy.special import stdtrit
 from torch import Tensor
+from torch.nn.functional import pad
 
-from diffsynth.fitting.curvature import Curvature
+from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.objective import Objective
-from diffsynth.fitting.pieces import Piece
 
 COVERAGE = 0.95
 MOST_FROM_PRIOR = 0.5  # of a value's certainty; beyond it, the data have not determined the value
@@ -35,25 +34,29 @@ class Uncertainty:
     half_width: Tensor
 
 
-def jackknife(objective: Objective, curvature: Curvature, derived: Tensor) -> Uncertainty:
-    """The uncertainty of every shared value, in spreads, and then of some derived quantities.
+def jackknife(objective: Objective, hessian: Hessian, derived: Tensor) -> Uncertainty:
+    """The uncertainty of every shared value, in prior SDs, and then of some derived quantities.
 
     Args:
         derived: Their gradients in the shared values, ``(quantities, shared)``.
     """
-    covariance = torch.linalg.inv(curvature.posterior())
+    covariance = torch.linalg.inv(hessian.posterior())
     response = torch.cat([covariance, derived @ covariance])
     variance = torch.cat([covariance.diagonal(), (derived @ covariance * derived).sum(1)])
-    identified = response.square().sum(1) < MOST_FROM_PRIOR * variance
+    # An addition's prior is informative, so it counts as evidence for every other quantity.
+    is_addition = objective.shared.is_addition
+    counted = ~is_addition | pad(is_addition, (0, len(derived)))[:, None]
+    from_prior = ((response * counted) @ objective.shared.precision() * response).sum(1)
+    identified = from_prior < MOST_FROM_PRIOR * variance
 
     clusters = defaultdict(list)
-    for piece in curvature.pieces:
+    for piece in hessian.pieces:
         clusters[piece.cluster].append(piece)
     moves, weights, squared_weights, worst = torch.zeros(4, len(variance), dtype=variance.dtype)
     for pieces in clusters.values():
-        index, gradient, share = _cluster(objective, curvature, pieces)
+        index, gradient, share = hessian.marginal(pieces)
         seen = response[:, index]
-        # Woodbury's identity: the inverse of the curvature without this cluster's share
+        # Woodbury's identity: the inverse of the Hessian without this cluster's share
         rest = torch.eye(len(index)) - share @ covariance[index[:, None], index]
         without = torch.linalg.solve(rest, seen, left=False)
         weighted = seen @ share
@@ -70,18 +73,3 @@ def jackknife(objective: Objective, curvature: Curvature, derived: Tensor) -> Un
     half_width = quantile * (moves * (count - 1) / count).sqrt()
     repeated = (count >= FEWEST_RECORDINGS) & (worst / (worst + variance) < MOST_FROM_ONE)
     return Uncertainty(identified, torch.where(identified & repeated, half_width, torch.nan))
-
-
-def _cluster(
-    objective: Objective, curvature: Curvature, pieces: Sequence[Piece]
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The shared values that some pieces depend on, and their gradient and curvature in those."""
-    blocks = [curvature.block(piece) for piece in pieces]
-    index = torch.cat([block.shared for block in blocks]).unique()
-    gradient, own = objective.gradient(objective.minibatches(pieces))
-    share = torch.zeros(len(index), len(index), dtype=gradient.dtype)
-    for block in blocks:
-        gradient[block.shared] -= own[block.own] @ block.own_covariance @ block.own_shared
-        place = torch.searchsorted(index, block.shared)
-        share[place[:, None], place] += block.precision()
-    return index, gradient[index], share

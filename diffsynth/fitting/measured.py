@@ -1,7 +1,6 @@
 """The first of the classical two steps: formant tracks, measured without the model."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,83 +8,112 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from diffsynth.analysis.harmonics import SAMPLE_RATE, Harmonics
+from diffsynth.analysis.harmonics import Harmonics
 from diffsynth.analysis.lpc import find_predictors, resonances
 from diffsynth.data.speech import Speech
-from diffsynth.fitting.pieces import Piece, runs_of_frames
-from diffsynth.fitting.settings import CorpusSettings
+from diffsynth.fitting.pieces import FRAME_STEP, Piece
 from diffsynth.io.audio import resample
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.losses.harmonic import harmonic_error
 from diffsynth.models.base import BANDWIDTHS_HZ, FORMANTS, NEUTRAL_HZ, TrajectoryModel
-from diffsynth.tracking.free import fit_formants
+from diffsynth.models.pooling import quality
+from diffsynth.tracking.free import FormantFit
 
-FREE_BATCH_S = 60
 LPC_FORMANTS = 5
 CEILINGS_HZ = (4500, 5000, 5500, 6000, 6500)  # from a long vocal tract to a child's
 WINDOW_S = 0.025
 WIDEST_HZ = 1000  # a wider pole shapes the source, and is no formant
 TRIAL_RECORDINGS = 12  # enough to choose a speaker's ceiling
 CLOSED_F1 = 0.5  # of the speaker's usual F1: where an obstruent's starts
+MANY_FRAMES = 8000  # with more, tokens differ by far more than half their frames would settle
+TRANSITION_S = 0.1  # further than this from both its ends, a phone moves slowly
+UNSEEN_SHARE = 0.5
 
 
 def measure(
-    takes: Sequence[Speech],
+    recordings: Sequence[Speech],
     pieces: Mapping[str, Sequence[Piece]],
-    settings: CorpusSettings,
-    device: torch.device | str,
+    free: Mapping[str, FormantFit],
+    *,
+    lpc: bool = False,
 ) -> dict[str, list[Piece]]:
-    """Each recording's pieces, with the tracks that the settings ask for."""
-    takes = [take for take in takes if take.name in pieces]
-    frames = [torch.cat([piece.harmonics.frame for piece in pieces[take.name]]) for take in takes]
-    if settings.method == "two_step" or settings.start == "lpc":
-        ceiling_hz = _best_ceiling(takes, pieces)
-        tracks = (_lpc(take, ceiling_hz, at) for take, at in zip(takes, frames, strict=True))
-    else:
-        free = zip(_free_tracks(takes, device), frames, strict=True)
-        tracks = (whole[at] for whole, at in free)
+    """Each recording's pieces with their measured tracks, and only the frames worth fitting.
+
+    Args:
+        free: Each recording's free tracks. They are not needed with ``lpc``.
+        lpc: Whether to measure by LPC instead, at the speaker's best ceiling.
+    """
+    is_large = sum(len(p.harmonics) for own in pieces.values() for p in own) > MANY_FRAMES
+    recordings = [speech for speech in recordings if speech.name in pieces]
+    ceiling_hz = _best_ceiling(recordings, pieces) if lpc else 0
     measured = {}
-    for take, rows in zip(takes, tracks, strict=True):
-        own = pieces[take.name]
-        runs = zip(own, runs_of_frames(own), strict=True)
-        measured[take.name] = [replace(piece, measured=rows[run]) for piece, run in runs]
-    return measured
+    for speech in recordings:
+        own = [_thinned(piece, is_large) for piece in pieces[speech.name]]
+        frames = torch.cat([piece.harmonics.frame for piece in own])
+        unseen = torch.zeros(len(frames), FORMANTS, dtype=torch.bool)
+        if lpc:
+            tracks = _lpc(speech, ceiling_hz, frames)
+        else:
+            fit = free[speech.name]
+            tracks = torch.cat([fit.formants_hz, fit.bandwidths_hz], -1)[frames].log()
+        sizes = [len(piece.harmonics) for piece in own]
+        rows = zip(own, tracks.split(sizes), unseen.repeat(1, 2).split(sizes), strict=True)
+        measured[speech.name] = [replace(p, measured=m, unseen=u) for p, m, u in rows]
+    return _by_majority(measured)
 
 
 def steady_formants(pieces: Sequence[Piece], model: TrajectoryModel) -> Tensor:
-    """Each phone's median formants in its middle half, ``(phones, 6)``; else the speaker's."""
-    phones, tracks, central = [], [], []
-    for piece in pieces:
-        assert piece.measured is not None
-        frames = piece.utterance.frames
-        phones.append(piece.frame_phones)
-        tracks.append(piece.measured[:, :FORMANTS].exp())
-        central.append(((frames.since_s - frames.until_s).abs() < frames.duration_s / 2)[0, :, 0])
-    phone, formants_hz, middle = torch.cat(phones), torch.cat(tracks), torch.cat(central)
-    usual_hz = _completed(formants_hz.nanmedian(0).values)
-    steady_hz = usual_hz.repeat(len(model.phones), 1)
+    """Each phone's median formants in its middle half, ``(phones, 6)``; else the speaker's.
+
+    A vowel has one median over its levels of stress.
+    """
+    qualities = [quality(phone) for phone in model.phones]
+    kinds = torch.tensor([qualities.index(own) for own in qualities])
+    kind = kinds[torch.cat([piece.frame_phones for piece in pieces])]
+    formants_hz = torch.cat([piece.measured[:, :FORMANTS] for piece in pieces]).exp()
+    middle = torch.cat([piece.utterance.frames.phase[0, :, 0] for piece in pieces]).abs() < 0.5
+    steady_hz = _completed(formants_hz.nanmedian(0).values).repeat(len(model.phones), 1)
     steady_hz[~model.is_sonorant.cpu(), 0] *= CLOSED_F1
-    for index in phone[middle].unique():
-        steady_hz[index] = _completed(formants_hz[middle & (phone == index)].nanmedian(0).values)
+    for own in kind[middle].unique():
+        steady_hz[kinds == own] = _completed(
+            formants_hz[middle & (kind == own)].nanmedian(0).values
+        )
     return steady_hz
 
 
-def _free_tracks(takes: Sequence[Speech], device: torch.device | str) -> Iterator[Tensor]:
-    ends_s = itertools.accumulate(take.voicing.duration_s for take in takes)
-    for _, batch in itertools.groupby(takes, lambda _: next(ends_s) // FREE_BATCH_S):
-        sounds = [(take.samples, take.voicing) for take in batch]
-        fits = fit_formants(sounds, device=device)
-        yield from (torch.cat([fit.formants_hz, fit.bandwidths_hz], -1).log() for fit in fits)
+def _thinned(piece: Piece, everywhere: bool) -> Piece:
+    """Every other frame in the middle of a long phone, where errors repeat, or everywhere."""
+    frames = piece.utterance.frames
+    slow = torch.minimum(frames.since_s, frames.until_s)[0, :, 0] > TRANSITION_S
+    kept = (piece.harmonics.frame % (2 * FRAME_STEP) == 0) | ~(slow | everywhere)
+    return piece.only(kept) if kept.any() else piece
 
 
-def _best_ceiling(takes: Sequence[Speech], pieces: Mapping[str, Sequence[Piece]]) -> int:
+def _by_majority(pieces: Mapping[str, Sequence[Piece]]) -> dict[str, list[Piece]]:
+    """A phone's formant is unseen in all its frames if it is in most, and otherwise in none.
+
+    Many weak frames can add up to evidence. But where most show nothing, the few that seem to
+    show a formant are likely to show something else.
+    """
+    every = [piece for own in pieces.values() for piece in own]
+    phone = torch.cat([piece.frame_phones for piece in every])
+    votes = torch.cat([piece.unseen for piece in every]).float() - UNSEEN_SHARE
+    unseen = votes.new_zeros(int(phone.max()) + 1, 2 * FORMANTS).index_add(0, phone, votes) > 0
+    return {
+        name: [replace(piece, unseen=unseen[piece.frame_phones]) for piece in own]
+        for name, own in pieces.items()
+    }
+
+
+def _best_ceiling(recordings: Sequence[Speech], pieces: Mapping[str, Sequence[Piece]]) -> int:
     """The ceiling at which LPC's formants best explain the speaker's harmonics."""
-    trial = [(take, pieces[take.name][0].harmonics) for take in takes]
+    trial = [(speech, pieces[speech.name][0].harmonics) for speech in recordings]
     trial = trial[:: max(len(trial) // TRIAL_RECORDINGS, 1)]
     harmonics = Harmonics.concatenate([heard for _, heard in trial])
 
     def error(ceiling_hz: int) -> float:
-        tracks = torch.cat([_lpc(take, ceiling_hz, heard.frame) for take, heard in trial])
+        tracks = torch.cat([_lpc(speech, ceiling_hz, heard.frame) for speech, heard in trial])
         formants_hz, widths_hz = tracks.exp().chunk(2, -1)
         widths_hz = torch.where(widths_hz.isnan(), torch.tensor(BANDWIDTHS_HZ), widths_hz)
         return float(harmonic_error(_completed(formants_hz), widths_hz, harmonics).log1p().mean())
@@ -93,10 +121,10 @@ def _best_ceiling(takes: Sequence[Speech], pieces: Mapping[str, Sequence[Piece]]
     return min(CEILINGS_HZ, key=error)
 
 
-def _lpc(take: Speech, ceiling_hz: int, frames: Tensor) -> Tensor:
+def _lpc(speech: Speech, ceiling_hz: int, frames: Tensor) -> Tensor:
     rate = 2 * ceiling_hz
     predictors = find_predictors(
-        resample(take.samples, SAMPLE_RATE, rate),
+        resample(speech.samples, RATE_HZ, rate),
         np.round(frames.numpy() * rate / FRAME_RATE_HZ),
         order=2 * LPC_FORMANTS,
         window=round(WINDOW_S * rate),

@@ -1,8 +1,8 @@
 """What a corpus fit minimises, and its descent by minibatches.
 
-The model's tables are shared by all recordings. Each token also has values of its own: how far
-its formants stray from the model (random effects), and how far its start is moved. Without the
-former, a spectral loss would settle on the commonest token rather than on the mean.
+This is a nonlinear mixed model. The model's tables are shared by all recordings, and each token
+has random effects: how far its formants stray from the model, how they drift, and how far its start
+is moved. Without them, a spectral loss would settle on the commonest token rather than the mean.
 """
 
 import itertools
@@ -13,100 +13,100 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from diffsynth.fitting.pieces import WINDOW_SPREAD, Minibatch, Piece, minibatches
+from diffsynth.fitting.pieces import WINDOW_SD, Minibatch, Piece, minibatches
+from diffsynth.fitting.shared import SharedParameters
 from diffsynth.fitting.source import SHAPES, common_source, without_source
-from diffsynth.losses.harmonic import harmonic_error
+from diffsynth.losses.harmonic import harmonic_error, negative_log_likelihood
+from diffsynth.losses.robust import pseudo_huber
 from diffsynth.models.base import FORMANTS, TrajectoryModel
-from diffsynth.models.utterance import MOVING_FORMANTS, TICK_S, Utterance
+from diffsynth.models.utterance import MOVING_FORMANTS, TERMS, TICK_S, Utterance
 from diffsynth.optimise import Optimiser, minimise
-from diffsynth.tracking.frames import NOISE_FLOOR_DB2, NOISE_READINGS
 
 logger = logging.getLogger(__name__)
 
 Misfit = Callable[[Tensor, Minibatch], Tensor]
 """From log formants and bandwidths, ``(frames, 12)``, to each frame's negative log-likelihood."""
 
-DEVIATIONS = 3 * MOVING_FORMANTS
-OWN_VALUES = DEVIATIONS + 1
-TOKEN_SCATTER = 0.04  # log ratio: the unit of a deviation, and its prior until the data tell
-BOUNDARY_SCATTER_S = 0.004  # the unit of a shift, and its prior: looser ones drift into closures
+DEVIATIONS = TERMS * MOVING_FORMANTS
+RANDOM_EFFECTS = DEVIATIONS + 1
+TOKEN_SD = 0.04  # log ratio: the unit of a deviation, and its prior until the data tell
+BOUNDARY_SD_S = 0.004  # the unit of a shift, and its prior: looser ones drift into closures
+BENDS_FROM_S = (0.1, 0.25)
+BEND_GROWTH_S = 0.2
+"""A drift gains a quadratic and a cubic term from these lengths on, in full after this much more.
+In a shorter vowel they could stand in for the transitions."""
 
 FRAME_EVIDENCE = 0.5  # of a free track's: a smooth model misses neighbouring frames alike
 TRACK_NOISE = (0.03,) * FORMANTS + (0.5,) * FORMANTS  # log ratios: a tracker's usual error
 
-BLUR = 1.2  # the bandwidth that a formant seems to gain, over its move in two WINDOW_SPREADs
+BLUR = 1.2  # the bandwidth that a formant seems to gain, over its move in two WINDOW_SDs
 LAG_S = 0.001  # a resonator rings on, so its spectrum trails a moving formant by about this
 
-SHARED_STEP = 0.05  # in spreads
-OWN_STEP = 0.1  # in the units above
+SHARED_STEP = 0.05  # in prior standard deviations
+RANDOM_STEP = 0.1  # in the units above
 FEWEST_PASSES = 6  # over a corpus so large that the steps asked for would not get through it
 
 
 def spectral_misfit(tracks: Tensor, batch: Minibatch) -> Tensor:
-    """The harmonic error's logarithm: the likelihood when each frame has its own noise level."""
-    formants_hz, bandwidths_hz = tracks.exp().chunk(2, -1)
-    error = harmonic_error(formants_hz, bandwidths_hz, batch.harmonics)
-    evidence = FRAME_EVIDENCE * (batch.harmonics.count / 2 + NOISE_READINGS)
-    return evidence * torch.log1p(error / NOISE_FLOOR_DB2)
+    """The harmonics' likelihood. A formant that cannot be seen stays where it was measured."""
+    tracks = torch.where(batch.unseen & batch.measured.isfinite(), batch.measured, tracks)
+    error = harmonic_error(*tracks.exp().chunk(2, -1), batch.harmonics)
+    return FRAME_EVIDENCE * negative_log_likelihood(error, batch.harmonics.count)
 
 
 def track_misfit(tracks: Tensor, batch: Minibatch) -> Tensor:
     """Least squares on a tracker's formants, turning linear for its gross errors (pseudo-Huber)."""
-    assert batch.measured is not None
-    miss = torch.where(batch.measured.isnan(), 0, tracks - batch.measured.nan_to_num())
-    return (torch.sqrt(1 + (miss / tracks.new_tensor(TRACK_NOISE)) ** 2) - 1).sum(-1)
+    missing = batch.measured.isnan() | batch.unseen
+    residual = torch.where(missing, 0, tracks - batch.measured.nan_to_num())
+    return pseudo_huber(residual / tracks.new_tensor(TRACK_NOISE)).sum(-1)
 
 
-def with_own_values(utterance: Utterance, own: Tensor, reach_s: Tensor) -> Utterance:
-    """Apply each slot's own values, ``(batch, slots, OWN_VALUES)``, within its reach."""
-    shift_s = reach_s * torch.tanh(BOUNDARY_SCATTER_S * own[..., -1] / reach_s.clamp(min=TICK_S))
+def with_random_effects(utterance: Utterance, effects: Tensor, reach_s: Tensor) -> Utterance:
+    """Apply each slot's random effects, ``(batch, slots, RANDOM_EFFECTS)``, within its reach."""
+    shift_s = reach_s * torch.tanh(BOUNDARY_SD_S * effects[..., -1] / reach_s.clamp(min=TICK_S))
+    bends = ((utterance.duration_s - effects.new_tensor(BENDS_FROM_S)) / BEND_GROWTH_S).clamp(0, 1)
+    unit = TOKEN_SD * nn.functional.pad(bends, (TERMS - len(BENDS_FROM_S), 0), value=1)
     return replace(
         utterance,
         boundaries_s=utterance.boundaries_s + nn.functional.pad(shift_s, (0, 1)),
-        deviation=TOKEN_SCATTER * own[..., :DEVIATIONS].unflatten(-1, (3, MOVING_FORMANTS)),
+        deviation=unit[..., None] * effects[..., :DEVIATIONS].unflatten(-1, (TERMS, -1)),
     )
 
 
-class TokenTracks(nn.Module):
+def windowed_tracks(model: TrajectoryModel, utterance: Utterance) -> Tensor:
     """Log formants, then log bandwidths, as analysis windows see them: ``(batch * frames, 12)``."""
-
-    def __init__(self, model: TrajectoryModel) -> None:
-        super().__init__()
-        self.model = model
-
-    def forward(self, utterance: Utterance, own: Tensor, reach_s: Tensor) -> Tensor:
-        spread_s = WINDOW_SPREAD / utterance.f0_hz
-        time_s = torch.cat([utterance.time_s - spread_s, utterance.time_s + spread_s], 1) - LAG_S
-        utterance = with_own_values(replace(utterance, time_s=time_s), own, reach_s)
-        formants_hz, widths_hz = (
-            track.unflatten(1, (2, -1)) for track in self.model.bounded_tracks(utterance)
-        )
-        blur_hz = BLUR * (formants_hz[:, 1] - formants_hz[:, 0])
-        seen = formants_hz.mean(1), torch.sqrt(widths_hz.mean(1) ** 2 + blur_hz**2)
-        return torch.cat(seen, -1).log().flatten(0, 1)
+    half_s = WINDOW_SD / utterance.f0_hz
+    time_s = torch.cat([utterance.time_s - half_s, utterance.time_s + half_s], 1) - LAG_S
+    both = model.bounded_tracks(replace(utterance, time_s=time_s))
+    (early_hz, late_hz), (early_width_hz, late_width_hz) = (track.chunk(2, 1) for track in both)
+    width_hz = torch.hypot((early_width_hz + late_width_hz) / 2, BLUR * (late_hz - early_hz))
+    return torch.cat([(early_hz + late_hz) / 2, width_hz], -1).log().flatten(0, 1)
 
 
 class Objective:
-    """The negative log posterior of a model and of its tokens' own values, over some pieces.
+    """The negative log posterior of a model and of its tokens' random effects, over some pieces.
+
+    Args:
+        pieces: All that will be used. `use` chooses those that count.
 
     Attributes:
-        own: A row for every slot of every piece. Row 0 is for padding.
-        scatter: The prior standard deviation of each column of ``own``.
+        shared: The model's free values, and their prior.
+        random: A row for every slot of every piece. Row 0 is for padding.
+        random_sd: The prior standard deviation of each column of ``random``.
         misfit: What the tracks are compared with.
-        token_effects: Whether ``own`` takes part.
+        has_random_effects: Whether ``random`` takes part.
     """
 
     def __init__(self, model: TrajectoryModel, pieces: Sequence[Piece]) -> None:
-        self.model = model
-        self.device = model.is_vowel.device
+        self.model, self.device = model, model.is_vowel.device
         stops = list(itertools.accumulate((len(piece.reach_s) for piece in pieces), initial=1))
         self.rows = {piece: slice(*stops[i : i + 2]) for i, piece in enumerate(pieces)}
-        self.own = torch.zeros(stops[-1], OWN_VALUES, device=self.device, requires_grad=True)
-        self.scatter = torch.ones(OWN_VALUES, device=self.device)
+        self.random = torch.zeros(stops[-1], RANDOM_EFFECTS, device=self.device, requires_grad=True)
+        self.random_sd = torch.ones(RANDOM_EFFECTS, device=self.device)
         self.source_db = torch.zeros(SHAPES, device=self.device)
-        self.shared: list[Tensor] = [table.change for table in model.tables().values()]
+        self.shared = SharedParameters(model, pieces)
         self.misfit: Misfit = track_misfit
-        self.token_effects = False
+        self.has_random_effects = False
         self.batches: list[Minibatch] = []
 
     def use(self, pieces: Sequence[Piece]) -> None:
@@ -130,14 +130,15 @@ class Objective:
 
     def tracks(self, batch: Minibatch) -> Tensor:
         """Log formants and bandwidths at a minibatch's real frames, ``(frames, 12)``."""
-        own = self.own[batch.rows] * self.token_effects
-        return TokenTracks(self.model)(batch.utterance, own, batch.reach_s)[batch.frames]
+        effects = self.random[batch.rows] * self.has_random_effects
+        utterance = with_random_effects(batch.utterance, effects, batch.reach_s)
+        return windowed_tracks(self.model, utterance)[batch.frames]
 
     def loss(self, batch: Minibatch) -> Tensor:
         """One minibatch's part of the whole."""
-        own = (self.own[batch.rows] / self.scatter).square().sum()
-        shared = torch.cat(self.shared).square().sum() * len(batch.frames) / self.frames
-        return self.misfit(self.tracks(batch), batch).sum() + (own + shared) / 2
+        random = (self.random[batch.rows] / self.random_sd).square().sum() / 2
+        shared = self.shared.penalty() * len(batch.frames) / self.frames
+        return self.misfit(self.tracks(batch), batch).sum() + random + shared
 
     @torch.no_grad()
     def total(self) -> float:
@@ -145,31 +146,27 @@ class Objective:
         return float(sum(self.loss(batch).cpu().double() for batch in self.batches))
 
     def gradient(self, batches: Sequence[Minibatch]) -> tuple[Tensor, Tensor]:
-        """Of some minibatches' loss, in the shared values and the tokens' own: flat, on the CPU."""
-        values = [*self.shared, self.own]
-        total = torch.zeros(sum(value.numel() for value in values), dtype=torch.float64)
+        """Of some minibatches' loss, in the shared values and random effects: flat, on the CPU."""
+        shared = torch.zeros(len(self.shared), dtype=torch.float64)
+        random = torch.zeros(self.random.numel(), dtype=torch.float64)
         for batch in batches:
-            parts = torch.autograd.grad(self.loss(batch), values, materialize_grads=True)
-            total += torch.cat([part.flatten() for part in parts]).cpu()
-        return total[: -self.own.numel()], total[-self.own.numel() :]
+            values = [self.random, *self.shared.tensors]
+            first, *rest = torch.autograd.grad(self.loss(batch), values, materialize_grads=True)
+            shared += self.shared.flatten(rest).cpu()
+            random += first.flatten().cpu()
+        return shared, random
 
     def state(self) -> tuple[Tensor, Tensor]:
-        """Copies of the shared values, end to end, and of the tokens' own."""
-        return torch.cat(self.shared).detach(), self.own.detach().clone()
+        """Copies of the shared values, end to end, and of the random effects."""
+        return self.shared.flatten(self.shared.tensors).detach(), self.random.detach().clone()
 
-    @torch.no_grad()
-    def restore(self, shared: Tensor, own: Tensor) -> None:
+    def restore(self, shared: Tensor, random: Tensor) -> None:
         """Take on a `state`."""
-        for value, part in zip(self.shared, self.unflatten(shared), strict=True):
-            value.copy_(part)
-        self.own.copy_(own)
-
-    def unflatten(self, shared: Tensor) -> tuple[Tensor, ...]:
-        """Shared values, table by table."""
-        return shared.split([len(value) for value in self.shared], -1)
+        self.shared.assign(shared)
+        self.random.detach().copy_(random)
 
     def descend(self, steps: int, optimiser: Optimiser, *, shared: bool = True) -> Tensor:
-        """Gradient descent, a minibatch a step. Returns the loss a frame at each step."""
+        """Gradient descent, a minibatch a step. Returns the mean loss a frame in each pass."""
         turns = itertools.cycle(self.batches)
 
         def next_loss() -> Tensor:
@@ -177,15 +174,16 @@ class Objective:
             return self.loss(batch) / len(batch.frames)
 
         before, state = self.total(), self.state()
-        free = self.shared if shared else []
-        losses = minimise(
-            next_loss,
-            [*free, self.own],
-            steps=max(steps, FEWEST_PASSES * len(self.batches)),
-            step_size=[SHARED_STEP] * len(free) + [OWN_STEP],
-            optimiser=optimiser,
-            keep_best=False,
-        )
+        free, count = self.shared.tensors if shared else [], len(self.batches)
+        with self.shared.only_free():
+            losses = minimise(
+                next_loss,
+                [*free, self.random],
+                steps=max(steps, FEWEST_PASSES * count),
+                step_size=[SHARED_STEP] * len(free) + [RANDOM_STEP],
+                optimiser=optimiser,
+                keep_best=False,
+            )
         after = self.total()
         if not after <= before:
             self.restore(*state)
@@ -193,4 +191,5 @@ class Objective:
             logger.warning(
                 "the fit diverged, so its best earlier state is kept; lower optimiser.learning_rate"
             )
-        return losses.cpu()
+        sizes = torch.tensor([len(batch.frames) / self.frames for batch in self.batches])
+        return losses.cpu()[: len(losses) // count * count].view(-1, count).float() @ sizes

@@ -8,19 +8,20 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from diffsynth.analysis.harmonics import SAMPLE_RATE, Harmonics, measure_harmonics
+from diffsynth.analysis.harmonics import Harmonics, measure_harmonics
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.data.speech import Speech
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
-from diffsynth.models.base import TrajectoryModel
+from diffsynth.models.base import FORMANTS, TrajectoryModel
 from diffsynth.models.utterance import Utterance, following, previous
 
 FRAME_STEP = 2  # windows of three periods overlap so much that every other frame tells it all
 EDGE_PERIODS = 1.0  # nearer than this to a consonant or a pause, a window is partly outside
-WINDOW_SPREAD = 0.54  # periods: the standard deviation in time of an analysis window
+WINDOW_SD = 0.54  # periods: the standard deviation in time of an analysis window
 COUNTED_PERIODS = 4
 LARGEST_F0_SHIFT = 0.015  # a share: if two measures differ by more, an epoch is misplaced
-PIECE_PHONES = 8  # the cost of a piece's curvature grows with the square of its length
+PIECE_PHONES = 8  # the cost of a piece's Hessian grows with the square of its length
 CONTEXT_PHONES = 4  # on either side of a piece: they shape its formants but bring no frames
 BATCH_FRAMES = 2000
 CLUSTER_S = 10.0  # for the intervals, a long recording counts as several of this length
@@ -38,6 +39,7 @@ class Piece:
         utterance: Of those slots and frames only.
         reach_s: How far the start of each slot may move, ``(slots,)``; zero for given labels.
         measured: Log formants, then log bandwidths, from a tracker, ``(frames, 12)``; may be NaN.
+        unseen: Which of those the recordings do not show, so that they tell the model nothing.
     """
 
     name: str
@@ -46,7 +48,8 @@ class Piece:
     utterance: Utterance
     reach_s: Tensor
     harmonics: Harmonics
-    measured: Tensor | None = None
+    measured: Tensor
+    unseen: Tensor
 
     @property
     def cluster(self) -> tuple[str, int]:
@@ -62,9 +65,10 @@ class Piece:
         """The same with fewer frames."""
         return replace(
             self,
-            utterance=_at_frames(self.utterance, frames),
+            utterance=self.utterance.cut(slice(None), frames),
             harmonics=self.harmonics[frames],
-            measured=None if self.measured is None else self.measured[frames],
+            measured=self.measured[frames],
+            unseen=self.unseen[frames],
         )
 
 
@@ -83,19 +87,20 @@ class Minibatch:
     reach_s: Tensor
     frames: Tensor
     harmonics: Harmonics
-    measured: Tensor | None
+    measured: Tensor
+    unseen: Tensor
 
 
-def cut_pieces(take: Speech, model: TrajectoryModel) -> list[Piece]:
+def cut_pieces(speech: Speech, model: TrajectoryModel) -> list[Piece]:
     """The pieces of a recording that have any voiced frames well inside a sonorant."""
-    whole = take.utterance(model.phones)
-    clear = _clear_frames(whole, model) & torch.as_tensor(take.voicing.voiced)
-    harmonics = measure_harmonics(take.samples, _unbiased_f0_hz(take.voicing), clear.numpy())
+    whole = speech.utterance(model.phones)
+    clear = _clear_frames(whole, model) & torch.as_tensor(speech.voicing.voiced)
+    harmonics = measure_harmonics(speech.samples, _unbiased_f0_hz(speech.voicing), clear.numpy())
     slot = whole.frames.slot[0, harmonics.frame]
-    heard = _at_frames(whole, harmonics.frame)
-    heard = replace(heard, time_s=heard.time_s + _lean_s(take.samples, heard))
+    heard = whole.cut(slice(None), harmonics.frame)
+    heard = replace(heard, time_s=heard.time_s + _lean_s(speech.samples, heard))
     duration_s = whole.boundaries_s.diff()
-    reach_s = SHIFT_SHARE * torch.minimum(duration_s, previous(duration_s))[0] * take.aligned
+    reach_s = SHIFT_SHARE * torch.minimum(duration_s, previous(duration_s))[0] * speech.aligned
 
     count = whole.phones.shape[1]
     pieces = []
@@ -105,14 +110,11 @@ def cut_pieces(take: Speech, model: TrajectoryModel) -> list[Piece]:
         inside = slice(*torch.searchsorted(slot, torch.tensor([first, core.stop])).tolist())
         if inside.start == inside.stop:
             continue
-        part = replace(
-            _at_frames(heard, inside),
-            phones=whole.phones[:, slots],
-            boundaries_s=whole.boundaries_s[:, slots.start : slots.stop + 1],
-            deviation=whole.deviation[:, slots],
-        )
+        part = heard.cut(slots, inside)
         reach = reach_s[slots].clamp(max=LONGEST_SHIFT_S)
-        pieces.append(Piece(take.name, slots, core, part, reach, harmonics[inside]))
+        unmeasured = torch.full((inside.stop - inside.start, 2 * FORMANTS), torch.nan)
+        tracks = unmeasured, torch.zeros_like(unmeasured, dtype=torch.bool)
+        pieces.append(Piece(speech.name, slots, core, part, reach, harmonics[inside], *tracks))
     return pieces
 
 
@@ -135,7 +137,6 @@ def _gather(pieces: Sequence[Piece], rows: dict[Piece, slice], device: torch.dev
     def padded(values: list[Tensor]) -> Tensor:
         return pad_sequence(values, batch_first=True).to(device)
 
-    measured = [piece.measured for piece in pieces if piece.measured is not None]
     return Minibatch(
         pieces,
         Utterance.stack([piece.utterance for piece in pieces]).to(device),
@@ -143,13 +144,9 @@ def _gather(pieces: Sequence[Piece], rows: dict[Piece, slice], device: torch.dev
         padded([piece.reach_s for piece in pieces]),
         padded([torch.ones(len(piece.harmonics)) for piece in pieces]).flatten().nonzero()[:, 0],
         Harmonics.concatenate([piece.harmonics for piece in pieces]).to(device),
-        torch.cat(measured).to(device) if measured else None,
+        torch.cat([piece.measured for piece in pieces]).to(device),
+        torch.cat([piece.unseen for piece in pieces]).to(device),
     )
-
-
-def _at_frames(utterance: Utterance, frames: Tensor | slice) -> Utterance:
-    names = ("time_s", "f0_hz", "level_db")
-    return replace(utterance, **{name: getattr(utterance, name)[:, frames] for name in names})
 
 
 def _unbiased_f0_hz(voicing: Voicing) -> np.ndarray:
@@ -170,10 +167,10 @@ def _lean_s(samples: np.ndarray, utterance: Utterance) -> Tensor:
     """How far past its middle each window's weight lies: a swelling sound shows its later part."""
     energy = np.square(np.diff(samples), dtype=float).cumsum()
     time_s, period_s = utterance.time_s.numpy(), 1 / utterance.f0_hz.numpy()
-    places = (np.stack([time_s - period_s, time_s, time_s + period_s]) * SAMPLE_RATE).astype(int)
+    places = (np.stack([time_s - period_s, time_s, time_s + period_s]) * RATE_HZ).astype(int)
     before, after = np.sqrt(np.diff(energy.take(places, mode="clip"), axis=0)) + 1e-12
     growth = 2 * (after - before) / (after + before)  # in a period
-    return torch.from_numpy(WINDOW_SPREAD**2 * growth * period_s).float()
+    return torch.from_numpy(WINDOW_SD**2 * growth * period_s).float()
 
 
 def _clear_frames(utterance: Utterance, model: TrajectoryModel) -> Tensor:

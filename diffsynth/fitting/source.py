@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from diffsynth.analysis.harmonics import CEILING_HZ, Harmonics
-from diffsynth.losses.harmonic import response_db
+from diffsynth.dsp.response import tract_gain_db
 
 GLOTTAL_HARMONICS = 4  # the pulse's shape sets the levels of these; the rest follow a smooth curve
 SHAPES = GLOTTAL_HARMONICS + 3
@@ -29,7 +29,7 @@ def common_source(fits: Iterable[tuple[Tensor, Harmonics]]) -> Tensor:
     for tracks, harmonics in fits:
         frequency_hz = harmonics.frequency_hz.clamp(max=CEILING_HZ)
         formants_hz, bandwidths_hz = tracks.exp().chunk(2, -1)
-        left_db = harmonics.level_db - response_db(formants_hz, bandwidths_hz, frequency_hz)
+        left_db = harmonics.level_db - tract_gain_db(formants_hz, bandwidths_hz, frequency_hz)
         columns = torch.cat([_shapes(harmonics), left_db[..., None]], -1)
         root = harmonics.root_weight[..., None]
         # Each frame has its own level.

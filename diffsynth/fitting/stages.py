@@ -1,30 +1,28 @@
 """The order in which a speaker's formants are fitted."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 
 import torch
-from torch import Tensor
 
-from diffsynth.fitting.curvature import Curvature
-from diffsynth.fitting.estimates import Estimate, estimate
+from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.measured import steady_formants
-from diffsynth.fitting.newton import settle
+from diffsynth.fitting.newton import estimate_random_sd, gauss_newton
 from diffsynth.fitting.objective import (
+    RANDOM_EFFECTS,
     Objective,
     spectral_misfit,
     track_misfit,
-    with_own_values,
+    with_random_effects,
 )
 from diffsynth.fitting.pieces import Piece
-from diffsynth.fitting.settings import CorpusSettings
 from diffsynth.models.base import TrajectoryModel
-from diffsynth.models.build import constrain
 from diffsynth.models.utterance import MIDDLE, Utterance
 from diffsynth.optimise import Optimiser
 
-ROUNDS = 3  # of fitting the source and the formants in turn
+SOURCE_ROUNDS = 3  # of fitting the source and the formants in turn
+NEWTON_ROUNDS = 3  # each estimates the random effects' standard deviations anew
+FEW_PIECES = 250  # with more, a piece's Hessian is worth its time only once
 
 
 class FormantStages:
@@ -33,6 +31,11 @@ class FormantStages:
     Args:
         pieces: All that will be used, with their measured tracks.
         first: Those that the model starts from.
+        method: "two_step" fits the measured tracks alone, with no random effects.
+        steps: Of gradient descent on the tracks; each round on the harmonics has half as many.
+
+    Attributes:
+        losses: The loss a frame, after each pass or Newton step of each stage.
     """
 
     def __init__(
@@ -40,51 +43,63 @@ class FormantStages:
         model: TrajectoryModel,
         pieces: Sequence[Piece],
         first: Sequence[Piece],
-        settings: CorpusSettings,
+        *,
+        method: str,
+        steps: int,
         optimiser: Optimiser,
     ) -> None:
-        self.model, self.settings, self.optimiser = model, settings, optimiser
-        self.losses: list[Tensor] = []
+        self.model, self.steps, self.optimiser = model, steps, optimiser
+        self._hessian: Hessian | None = None
         model.start_from(steady_formants(first, model).to(model.is_vowel.device))
-        constrain(model)
-        _freeze_unheard_pairs(model, pieces)
-        self.objective = Objective(model, pieces)
+        self.objective = Objective(model.constrain(), pieces)
         # Tokens follow their tracks from the start: a spectrum pulls on a formant only from nearby.
-        self.objective.token_effects = settings.method == "one_step"
+        self.objective.has_random_effects = method == "one_step"
         self._use(first)
-        self.objective.descend(settings.corpus_steps, optimiser)
+        self.losses = {"measured tracks": self.objective.descend(steps, optimiser)}
 
-    def fit(self, pieces: Sequence[Piece], *, origin: str | None = None) -> list[Estimate]:
-        """Fit to these pieces. With an origin, mark the values with it and return them."""
-        objective, steps = self.objective, self.settings.corpus_steps
+    def fit(self, pieces: Sequence[Piece]) -> Hessian:
+        """Fit to these pieces, which include those of any earlier call."""
+        objective, hessian, losses = self.objective, self._hessian, []
         self._use(pieces)
-        if self.settings.method == "one_step":
+        if objective.has_random_effects:
             objective.misfit = spectral_misfit
-        for _ in range(1 if self.losses else ROUNDS):
-            if objective.token_effects:
+        for _ in range(1 if hessian else SOURCE_ROUNDS):
+            if objective.has_random_effects:
                 objective.fit_source()
-            self.losses.append(objective.descend(steps // 2, self.optimiser))
-        with tempfile.TemporaryFile() as spool:
-            curvature = Curvature(objective, spool)
-            self.losses.append(settle(objective, curvature))
-            if origin is None:
-                return []
-            estimates = estimate(objective, curvature)
-        informed = objective.unflatten(curvature.informed.to(objective.device))
-        for table, groups in zip(self.model.tables().values(), informed, strict=True):
-            table.mark(origin, torch.nn.functional.pad(groups, (1, 0))[table.group])
-        return estimates
+            losses.append(objective.descend(self.steps // 2, self.optimiser))
+        self.losses["harmonics" if objective.has_random_effects else "LPC"] = torch.cat(losses)
+
+        is_large, newton_losses = len(pieces) > FEW_PIECES, []
+        rounds = 1 if hessian and is_large else NEWTON_ROUNDS
+        if hessian and is_large:
+            hessian.extend()
+        else:
+            hessian = Hessian(objective)
+        for _ in range(rounds):
+            estimate_random_sd(objective, hessian)
+            newton_losses = gauss_newton(objective, hessian)
+        self.losses["Newton steps"] = torch.tensor(newton_losses)
+        objective.shared.predict_unheard()
+        self._hessian = hessian
+        return hessian
+
+    def mark(self, origin: str) -> None:
+        """Give the values that the data bear on an origin."""
+        assert self._hessian is not None
+        informed = self.objective.shared.per_value(self._hessian.informed)
+        for name, table in self.model.tables().items():
+            table.mark(origin, informed[name].to(table.known))
 
     @torch.no_grad()
     def as_spoken(self, whole: Utterance, pieces: Sequence[Piece]) -> Utterance:
         """A whole recording with the boundaries and deviations fitted to its pieces."""
-        own = torch.zeros(1, whole.phones.shape[1], self.objective.own.shape[1])
+        effects = torch.zeros(1, whole.phones.shape[1], RANDOM_EFFECTS)
         reach_s = torch.zeros(whole.phones.shape)
         for piece in pieces:
             core = slice(piece.core.start - piece.slots.start, piece.core.stop - piece.slots.start)
-            own[0, piece.core] = self.objective.own[self.objective.rows[piece]][core].cpu()
+            effects[0, piece.core] = self.objective.random[self.objective.rows[piece]][core].cpu()
             reach_s[0, piece.core] = piece.reach_s[core]
-        return with_own_values(whole, own, reach_s)
+        return with_random_effects(whole, effects, reach_s)
 
     def with_first_vowel(self, whole: Utterance, piece: Piece) -> Utterance:
         """A recording whose first vowel, which lies in this piece, has its own formants."""
@@ -94,12 +109,12 @@ class FormantStages:
         if not vowel.any() or not len(heard.harmonics):
             return whole
         alone = Objective(self.model, [heard])
-        alone.misfit = spectral_misfit if self.settings.method == "one_step" else track_misfit
-        alone.token_effects, alone.source_db = True, self.objective.source_db
+        alone.misfit = spectral_misfit if self.objective.has_random_effects else track_misfit
+        alone.has_random_effects, alone.source_db = True, self.objective.source_db
         alone.use([heard])
-        alone.descend(self.settings.corpus_steps // 2, self.optimiser, shared=False)
-        own = alone.own[None, alone.rows[heard]].detach().cpu()
-        found = with_own_values(heard.utterance, own, heard.reach_s).deviation
+        alone.descend(self.steps // 2, self.optimiser, shared=False)
+        effects = alone.random[None, alone.rows[heard]].detach().cpu()
+        found = with_random_effects(heard.utterance, effects, heard.reach_s).deviation
         deviation = torch.zeros_like(whole.deviation)
         deviation[0, piece.slots.start + slot, MIDDLE] = found[0, slot, MIDDLE]
         return replace(whole, deviation=deviation)
@@ -108,14 +123,3 @@ class FormantStages:
         self.objective.use(pieces)
         for batch in self.objective.batches:
             self.model.admit(batch.utterance)
-
-
-def _freeze_unheard_pairs(model: TrajectoryModel, pieces: Sequence[Piece]) -> None:
-    """Most pairs of phones never occur, and the curvature grows with the square of what is free."""
-    heard = torch.zeros(len(model.phones), len(model.phones), dtype=torch.bool)
-    for piece in pieces:
-        phones = piece.utterance.phones[0]
-        heard[phones[:-1], phones[1:]] = heard[phones[1:], phones[:-1]] = True
-    for table in model.tables().values():
-        if table.is_by_pair:
-            table.freeze(~heard.view(heard.shape + (1,) * (len(table.axes) - 2)).to(table.known))

@@ -113,13 +113,6 @@ def _item(speech: Speech, spoken: Utterance, frames: slice, model: TrajectoryMod
     first, last = spoken.frames.slot[0, [frames.start, frames.stop - 1]].tolist()
     slots = slice(max(first - CONTEXT_PHONES, 0), last + 1 + CONTEXT_PHONES)
     kept = item.utterance.level_db > OFF_DB
-    said = replace(
-        spoken,
-        phones=spoken.phones[:, slots],
-        boundaries_s=spoken.boundaries_s[:, slots.start : slots.stop + 1],
-        deviation=spoken.deviation[:, slots],
-        time_s=spoken.time_s[:, frames],
-        f0_hz=spoken.f0_hz[:, frames],
-        level_db=torch.where(kept, spoken.level_db[:, frames], OFF_DB),
-    )
+    said = spoken.cut(slots, frames)
+    said = replace(said, level_db=torch.where(kept, said.level_db, OFF_DB))
     return replace(item, utterance=said)

@@ -1,14 +1,35 @@
 """Trajectory models: from utterances to controls."""
 
 from diffsynth.models.base import TrajectoryModel, bandwidth_table, frequency_table, token_values
+from diffsynth.models.coupling import bailly_coupling, imaizumi_coupling
+from diffsynth.models.estimates import Estimate
+from diffsynth.models.locus import Locus, locus_equation
 from diffsynth.models.parameters import by_phone
+from diffsynth.models.polynomial import Polynomial
+from diffsynth.models.resonance import Resonance
+from diffsynth.models.step import step_response
+from diffsynth.models.stored import load_model, save_model
+from diffsynth.models.superposition import Superposition
 from diffsynth.models.tubes import four_tubes
+from diffsynth.models.utterance import Utterance
 
 __all__ = [
+    "Estimate",
+    "Locus",
+    "Polynomial",
+    "Resonance",
+    "Superposition",
     "TrajectoryModel",
+    "Utterance",
+    "bailly_coupling",
     "bandwidth_table",
     "by_phone",
     "four_tubes",
     "frequency_table",
+    "imaizumi_coupling",
+    "load_model",
+    "locus_equation",
+    "save_model",
+    "step_response",
     "token_values",
 ]

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from diffsynth.models.additions import AdditionsChoice
 from diffsynth.models.base import (
     NEUTRAL_HZ,
-    TrajectoryModel,
     all_formants,
     bandwidth_table,
     frequency_table,
-    glide,
-    offglide_table,
+    shift_table,
     time_table,
     token_values,
 )
 from diffsynth.models.parameters import Axis, ParameterTable, by_formant, by_phone
-from diffsynth.models.step import line
+from diffsynth.models.published import Course, PublishedModel, drift_hz
+from diffsynth.models.step import exponential_transition, line
 from diffsynth.models.utterance import (
     MIDDLE,
     MOVING_FORMANTS,
@@ -31,25 +31,72 @@ from diffsynth.models.utterance import (
     take,
 )
 from diffsynth.phones import Phone
+from diffsynth.validation import Several, checked
 
 SLOPE = 0.6
 LOCUS_HZ = (250.0, *NEUTRAL_HZ[1:MOVING_FORMANTS])  # any closure lowers F1
 TIME_CONSTANT_MS = 25.0
 SONORANT_COARTICULATION = 0.3
+LEAST_RUN = 1e-3  # keeps the locus of a slope of 1 finite
 
 
-class Locus(TrajectoryModel):
+def locus_equation(mid_hz: Tensor, slope: Tensor | float, intercept_hz: Tensor | float) -> Tensor:
+    """A formant at a vowel's onset: ``slope * mid + intercept``, Eq. 1 of D'Souza & Ravi.
+
+    Args:
+        mid_hz: The formant in the middle of the vowel, of any shape.
+        slope, intercept_hz: The consonant's, broadcastable to ``mid_hz``.
+
+    Example:
+        >>> locus_equation(torch.tensor([1000.0, 2000.0]), 0.5, 900.0)
+        tensor([1400., 1900.])
+    """
+    return slope * mid_hz + intercept_hz
+
+
+def locus_frequency(slope: Tensor, intercept_hz: Tensor) -> Tensor:
+    """Where onset and middle are equal: ``intercept / (1 - slope)``. A slope of 1 has none."""
+    run = 1 - slope
+    return intercept_hz / torch.where(run.abs() < LEAST_RUN, LEAST_RUN, run)
+
+
+class Locus(PublishedModel):
     """``onset = slope * mid + intercept`` (Eq. 1), then ``mid + (onset - mid) exp(-t / tau)``.
 
-    The mirror image leads from a vowel into the next consonant. A consonant holds still, but for a
-    straight transition at either end (Eq. 3).
+    From D'Souza & Ravi, "Synthesis of Kannada isolated consonant-vowel coarticulations". The mirror
+    image leads from a vowel into the next consonant. A consonant holds still, but for a straight
+    transition at either end (Eq. 3).
+
+    Args:
+        phones: A corpus's or another model's ``phones``, or symbols in one alphabet.
+        additions: "all", "none" for the paper's own model, a list of names, or a mapping such as
+            ``{"drift": False}``.
+        freeze, tie: Rules for the methods of those names.
+        bursts: Whether stops are released with a burst of noise.
+
+    Example:
+        >>> model = Locus(["d", "a"], freeze=["locus_slope/d/2:0", "locus_intercept/d/2:1800"])
+        >>> controls = model(Utterance.of(model.phones, ["d", "a"], [0.0, 0.1, 0.3]))
+        >>> round(controls.formants_hz[0, 20, 1].item())  # F2 at the release, in Hz
+        1800
     """
 
-    def __init__(self, phones: Sequence[Phone], *, bursts: bool) -> None:
-        super().__init__(phones, bursts=bursts)
+    NAME = "locus"
+
+    @checked
+    def __init__(
+        self,
+        phones: Sequence[Phone | str],
+        *,
+        additions: AdditionsChoice = "all",
+        freeze: Several[str] = (),
+        tie: Several[str] = ("time_constant/formants", "vc_time_constant/formants"),
+        bursts: bool = True,
+    ) -> None:
+        super().__init__(phones, additions=additions, bursts=bursts)
         consonants = by_phone(self.phones, lambda phone: phone.is_consonant)
         self.target = frequency_table(by_phone(self.phones, lambda phone: phone.is_vowel))
-        self.offglide = offglide_table(self.phones)
+        self.offglide = shift_table(by_phone(self.phones, lambda phone: phone.offglide))
         self.locus_slope, self.locus_intercept, self.time_constant = _equation(consonants)
         self.vc_locus_slope, self.vc_locus_intercept, self.vc_time_constant = _equation(consonants)
         self.hiatus_transition = time_table(60.0)
@@ -57,13 +104,18 @@ class Locus(TrajectoryModel):
         # How far a consonant's steady part moves from its own target to its vowel's onset
         share = torch.where(self.is_sonorant, SONORANT_COARTICULATION, 1.0)[:, None]
         self.coarticulation = ParameterTable(
-            share, consonants, by_formant(MOVING_FORMANTS), low=-0.5, high=1.5, spread=0.4
+            share, consonants, by_formant(MOVING_FORMANTS), low=-0.5, high=1.5, prior_sd=0.4
         )
         # Each transition's share of the consonant
         self.consonant_transition = ParameterTable(
-            0.3, consonants, low=0.02, high=0.5, spread=0.7, relative=True
+            0.3, consonants, low=0.02, high=0.5, prior_sd=0.7, link="log"
         )
         self.bandwidth = bandwidth_table(by_phone(self.phones))
+        self.start_cold(freeze, tie)
+
+    def derived(self) -> dict[str, tuple[ParameterTable, Tensor]]:
+        locus_hz = locus_frequency(self.locus_slope(), self.locus_intercept())
+        return {"locus": (self.locus_intercept, locus_hz)}
 
     def tracks(self, utterance: Utterance) -> tuple[Tensor, Tensor]:
         inside_hz, first_hz, last_hz = utterance.split(self._vowels(utterance))
@@ -75,41 +127,49 @@ class Locus(TrajectoryModel):
         )
 
     def _vowels(self, utterance: Utterance) -> Tensor:
-        """Eq. 2 and its mirror image, at the frames and the edges."""
+        """Each vowel's course with a transition at either end, at the frames and the edges."""
         moments, phones = utterance.frames_and_edges, utterance.phones
-        start_hz = token_values(self.target, utterance)
-        offglide_hz = all_formants(self.offglide())[phones]
-        end_hz = start_hz + offglide_hz
-        track_hz = moments.take(start_hz) + glide(moments, offglide_hz)
+        target_hz, offglide_hz = self.target(), self.offglide()[phones]
+        effects = self.context(utterance, target_hz)
+        deviation = self.deviation(utterance, effects)
+        mid_hz = target_hz[phones] * all_formants(deviation[:, :, MIDDLE]).exp()
+        course = Course(mid_hz, drift_hz(mid_hz, deviation), offglide_hz)
+        start_hz, end_hz = course.start_hz, course.end_hz
 
-        mid_hz = self.target()[phones][..., :MOVING_FORMANTS]
-        cv = self.locus_slope, self.locus_intercept, self.time_constant
-        vc = self.vc_locus_slope, self.vc_locus_intercept, self.vc_time_constant
-        sides = (
-            (previous, cv, ONSET, moments.since_s, mid_hz, previous(end_hz) - start_hz),
-            (
-                following,
-                vc,
-                OFFSET,
-                moments.until_s,
-                mid_hz + offglide_hz[..., :MOVING_FORMANTS],
-                following(start_hz) - end_hz,
-            ),
+        # The equations take the vowel as its context has it. Chance then scales the whole token:
+        # a slope that acted on a random effect would be biased.
+        usual_hz = target_hz[phones][..., :MOVING_FORMANTS] * effects[:, :, MIDDLE].exp()
+        scale = (deviation[:, :, [ONSET, OFFSET]] + utterance.deviation[:, :, MIDDLE, None]).exp()
+        before, after = previous(phones), following(phones)
+        onset_hz = scale[:, :, 0] * locus_equation(
+            usual_hz, self.locus_slope()[before], self.locus_intercept()[before]
         )
-        reach_s = torch.minimum(self.hiatus_transition() / 1000, moments.duration_s)
-        for beside, (slope, intercept, tau), edge, distance_s, mid, hiatus_hz in sides:
-            other = beside(phones)
-            onset = (slope()[other] * mid + intercept()[other]) * utterance.deviation[
-                :, :, edge
-            ].exp()
-            gap_hz = (onset - mid) * utterance.deviation[:, :, MIDDLE].exp()
-            gap_hz = gap_hz * self.is_consonant[other][..., None]
-            decay = torch.exp(-1000 * distance_s / moments.take(tau()[other]))
-            # Two vowels in a row meet half way, on parabolas.
-            meeting_hz = moments.take(hiatus_hz / 2 * self.is_vowel[other][..., None])
-            track_hz = track_hz + meeting_hz * (1 - line(distance_s, reach_s)) ** 2
-            track_hz = track_hz + all_formants(moments.take(gap_hz) * decay)
-        return track_hz
+        offset_hz = scale[:, :, 1] * locus_equation(
+            usual_hz + offglide_hz, self.vc_locus_slope()[after], self.vc_locus_intercept()[after]
+        )
+
+        def transition(other: Tensor, gap_hz: Tensor, tau_ms: Tensor, time_s: Tensor) -> Tensor:
+            gap_hz = moments.take(gap_hz * self.is_consonant[other][..., None])
+            return exponential_transition(gap_hz, time_s, moments.take(tau_ms[other] / 1000))
+
+        def hiatus(other: Tensor, gap_hz: Tensor, time_s: Tensor) -> Tensor:
+            """Two vowels in a row meet half way, on parabolas."""
+            reach_s = torch.minimum(self.hiatus_transition() / 1000, moments.duration_s)
+            gap_hz = moments.take(gap_hz / 2 * self.is_vowel[other][..., None])
+            return gap_hz * (1 - line(time_s, reach_s)) ** 2
+
+        first_hz, last_hz = start_hz[..., :MOVING_FORMANTS], end_hz[..., :MOVING_FORMANTS]
+        moving_hz = (
+            course.movement(moments)
+            + transition(before, onset_hz - first_hz, self.time_constant(), moments.since_s)
+            + transition(after, offset_hz - last_hz, self.vc_time_constant(), moments.until_s)
+        )
+        return (
+            moments.take(mid_hz)
+            + all_formants(moving_hz)
+            + hiatus(before, previous(end_hz) - start_hz, moments.since_s)
+            + hiatus(after, following(start_hz) - end_hz, moments.until_s)
+        )
 
     def _steady_consonants(self, utterance: Utterance, first_hz: Tensor, last_hz: Tensor) -> Tensor:
         """A consonant leans toward the next vowel or, at the end of a phrase, the last one."""
@@ -150,9 +210,9 @@ def _equation(consonants: Axis) -> tuple[ParameterTable, ParameterTable, Paramet
     axes = consonants, by_formant(MOVING_FORMANTS)
     intercept_hz = (1 - SLOPE) * torch.tensor(LOCUS_HZ)
     return (
-        ParameterTable(SLOPE, *axes, low=-2, high=3, spread=0.5),
+        ParameterTable(SLOPE, *axes, low=-2, high=3, prior_sd=0.5),
         ParameterTable(
-            intercept_hz, *axes, unit="Hz", low=-8000, high=8000, spread=(300, 900, 1500)
+            intercept_hz, *axes, unit="Hz", low=-8000, high=8000, prior_sd=(300, 900, 1500)
         ),
         time_table(TIME_CONSTANT_MS, *axes),
     )

@@ -1,16 +1,18 @@
-"""A model's named numbers: one value for each phone, neighbour and formant that it depends on."""
+"""The parameter store of every model: one value for each phone, neighbour and formant."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from diffsynth.phones import Phone
 
 Index = tuple[int, ...]
+Link = Literal["identity", "log", "logit"]
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,15 @@ class Axis:
     Attributes:
         name: "phone", "context" or "formant", as in ``parameters.csv``.
         labels: A label for each position, or None where the table does not apply.
+        phones: The phone at each position, if the axis runs over phones.
+        side: In a table of pairs, whether this phone comes before (-1) or after (1) the other, or
+            on either side (0).
     """
 
     name: str
     labels: tuple[str | None, ...]
+    phones: tuple[Phone, ...] = ()
+    side: int = 0
 
     @property
     def used(self) -> dict[str, int]:
@@ -37,8 +44,20 @@ def by_phone(
     *,
     name: str = "phone",
 ) -> Axis:
-    """An axis that ``Utterance.phones`` can index. Name it "context" for a neighbouring phone."""
-    return Axis(name, tuple(phone.symbol if applies(phone) else None for phone in phones))
+    """An axis of a table that ``Utterance.phones`` can index.
+
+    Args:
+        phones: A model's ``phones``.
+        applies: Which of them have a value.
+        name: "context" for a neighbouring phone.
+
+    Example:
+        >>> from diffsynth.models import Locus
+        >>> by_phone(Locus(["b", "a"]).phones, lambda phone: phone.is_vowel).labels
+        (None, None, 'a')
+    """
+    labels = tuple(phone.symbol if applies(phone) else None for phone in phones)
+    return Axis(name, labels, tuple(phones))
 
 
 def by_formant(count: int) -> Axis:
@@ -49,19 +68,28 @@ def by_formant(count: int) -> Axis:
 class ParameterTable(nn.Module):
     """Values in a physical unit, each with its origin. Calling the table returns them all.
 
-    A fit moves ``change``, which counts in spreads from where the values were set. So one step
-    size and one prior suit every table, and frozen or tied values need no more than an index.
+    ``link(value) = link(start) + prior_sd * change``, and ``change`` is what an optimiser moves.
+    It is thus a z-score under the prior, so one learning rate suits every table. Freezing and
+    tying leave ``change`` the same tensor, so they may come in the middle of training.
 
     Args:
         default: A number, or anything that broadcasts over the axes.
         axes: Any of phone, context and formant, in that order.
         low, high: The values are kept in this range, and a stored one outside it is refused.
-        spread: How far a value may plausibly lie from where it starts: one standard deviation, in
-            the table's unit or, if ``relative``, as a log ratio. It broadcasts like ``default``.
+        prior_sd: The prior standard deviation of ``link(value)``. It broadcasts like ``default``.
+        trainable: False for values that are measured, which ``parameters()`` then leaves out.
+
+    Attributes:
+        default: What a value is if a file leaves it out.
+        start: The prior mean.
+        group: One more than each value's index in ``change``; 0 if frozen or not applicable.
+        known: Which values have an origin.
     """
 
+    default: Tensor
     start: Tensor
-    spread: Tensor
+    prior_sd: Tensor
+    change: Tensor
     group: Tensor
     known: Tensor
 
@@ -72,31 +100,58 @@ class ParameterTable(nn.Module):
         unit: str = "",
         low: float,
         high: float,
-        spread: Any,
+        prior_sd: Any = None,
+        link: Link = "identity",
+        trainable: bool = True,
+        spread: Any = None,
         relative: bool = False,
     ) -> None:
         super().__init__()
-        self.axes, self.unit, self.low, self.high, self.relative = axes, unit, low, high, relative
+        prior_sd, link = spread if prior_sd is None else prior_sd, "log" if relative else link
+        self.axes, self.unit, self.low, self.high, self.link = axes, unit, low, high, link
         self.origins: dict[Index, str] = {}
         shape = [len(axis.labels) for axis in axes]
-        for name, value in (("start", default), ("spread", spread)):
+        for name, value in (("default", default), ("start", default), ("prior_sd", prior_sd)):
             filled = torch.as_tensor(value, dtype=torch.float32).expand(shape).clone()
-            self.register_buffer(name, filled)
-        self.register_buffer("known", torch.zeros(shape, dtype=torch.bool))
-        self.register_buffer("group", torch.zeros(shape, dtype=torch.long))
-        self.change = nn.Parameter(torch.zeros(0))
-        self._regroup(torch.arange(1, self.group.numel() + 1).view(shape) * self.select())
+            self.register_buffer(name, filled, persistent=name != "default")
+        applies = self.select()
+        self.register_buffer("known", torch.zeros_like(applies))
+        self.register_buffer("group", applies.flatten().cumsum(0).view(shape) * applies)
+        change = torch.zeros(int(applies.sum()))
+        if trainable:
+            self.change = nn.Parameter(change)
+        else:
+            self.register_buffer("change", change)
 
     def forward(self) -> Tensor:
-        # Group 0 holds what is frozen or does not apply.
-        move = self.spread * nn.functional.pad(self.change, (1, 0))[self.group[None]][0]
-        values = self.start * move.exp() if self.relative else self.start + move
+        """The values, with one dimension for each axis."""
+        return self.moved(0.0)
+
+    def moved(self, by: Tensor | float) -> Tensor:
+        """The values, were they moved by so many prior standard deviations."""
+        move = self.prior_sd * (self.per_value(self.change) + by)
+        if self.link == "log":
+            values = self.start * move.exp()
+        elif self.link == "logit":
+            values = (self.start.logit() + move).sigmoid()
+        else:
+            values = self.start + move
         return values.clamp(self.low, self.high)
+
+    def per_value(self, vector: Tensor) -> Tensor:
+        """Lay a vector shaped like ``change`` out as the values are, with zero where frozen."""
+        return pad(vector, (1, 0))[self.group.to(vector.device)[None]][0]
+
+    @property
+    def is_free(self) -> Tensor:
+        """Which values a fit may move."""
+        trains = self.change.requires_grad or not isinstance(self.change, nn.Parameter)
+        return (self.group > 0) & trains
 
     @property
     def is_by_pair(self) -> bool:
         """Whether it has values for each phone beside each other."""
-        return [axis.name for axis in self.axes[:2]] == ["phone", "context"]
+        return sum(bool(axis.phones) for axis in self.axes) == 2
 
     def entries(self) -> Iterator[tuple[Index, dict[str, str]]]:
         """The index of each value that applies, with its label on each axis."""
@@ -110,17 +165,39 @@ class ParameterTable(nn.Module):
         for axis in self.axes:
             wanted = labels.get(axis.name)
             hits = [label is not None and wanted in (None, label) for label in axis.labels]
-            mask = mask[..., None] & torch.tensor(hits)
+            mask = mask[..., None] & torch.tensor(hits, dtype=torch.bool)
         return mask.to(self.start.device)
 
+    @torch.no_grad()
     def set(self, values: Any, where: Tensor | None = None, *, origin: str | None = None) -> None:
         """Give values, by default all of them, a new start and, optionally, an origin."""
         where = self.select() if where is None else where & self.select()
-        values = torch.as_tensor(values).detach().to(self.start).clamp(self.low, self.high)
-        self.start.copy_(torch.where(where, values, self().detach()))
-        self.change.detach().zero_()
+        touched = self.group[where & (self.group > 0)]
+        values = torch.as_tensor(values).to(self.start).clamp(self.low, self.high)
+        others = torch.where(torch.isin(self.group, touched), self(), self.start)
+        self.start.copy_(torch.where(where, values, others))
+        self.change[touched - 1] = 0
         if origin is not None:
             self.mark(origin, where)
+
+    def assign(self, entries: Mapping[Index, tuple[float, str]]) -> None:
+        """Give single values a new start and an origin each."""
+        values, known = self().detach().cpu().numpy().copy(), self.known.cpu().numpy().copy()
+        for index, (value, origin) in entries.items():
+            values[index], known[index], self.origins[index] = value, True, origin
+        self.set(values)
+        self.known.copy_(torch.as_tensor(known))
+
+    @torch.no_grad()
+    def move_to(self, values: Any, where: Tensor | None = None) -> None:
+        """Change free values, and leave the prior mean where it is. Tied ones go to their mean."""
+        where = (self.group > 0) & (True if where is None else where)
+        values = torch.as_tensor(values).to(self.start).clamp(self.low, self.high)
+        link: Any = {"log": torch.log, "logit": torch.logit}.get(self.link, torch.clone)
+        change = (link(values) - link(self.start)) / self.prior_sd
+        self.change.scatter_reduce_(
+            0, self.group[where] - 1, change[where], "mean", include_self=False
+        )
 
     def mark(self, origin: str, where: Tensor | None = None) -> None:
         """Say where values come from: "published: ...", "fitted to ..." or "ours"."""
@@ -128,22 +205,43 @@ class ParameterTable(nn.Module):
         self.known |= where
         self.origins |= {tuple(index): origin for index in where.nonzero().tolist()}
 
+    def reset(self) -> None:
+        """Give every value its default, and no origin."""
+        self.set(self.default)
+        self.known.zero_()
+        self.origins = {}
+
     def freeze(self, where: Tensor) -> None:
         """Keep these values out of every fit."""
-        self._regroup(self.group * ~where)
+        self.set(self(), where)
+        self.group = self.group * ~where
 
-    def tie(self, axis_name: str) -> None:
-        """Make the free values along an axis one value, which starts at their mean."""
+    @torch.no_grad()
+    def tie(self, axis_name: str, classes: Sequence[Any] | None = None) -> None:
+        """Make the free values along an axis one value, which starts at their mean.
+
+        Args:
+            classes: One for each position of the axis. Only values of one class are then tied.
+        """
         axis = [axis.name for axis in self.axes].index(axis_name)
-        free = self.group > 0
-        count = free.sum(axis, keepdim=True).clamp(min=1)
-        self.set((self() * free).sum(axis, keepdim=True) / count, free)
-        self.spread.copy_(self.spread.mean(axis, keepdim=True).expand_as(self.spread))
-        self._regroup(self.group.amax(axis, keepdim=True) * free)
+        classes = classes or [None] * len(self.axes[axis].labels)
+        for kind in dict.fromkeys(classes):
+            members = torch.tensor([other == kind for other in classes], device=self.group.device)
+            free = (self.group > 0) & members.view(-1, *[1] * (len(self.axes) - axis - 1))
+            count = free.sum(axis, keepdim=True).clamp(min=1)
+            values, sd = (
+                (x * free).sum(axis, keepdim=True) / count for x in (self(), self.prior_sd)
+            )
+            self.set(values, free)
+            self.prior_sd = torch.where(free, sd, self.prior_sd)
+            self.group = torch.where(free, (self.group * free).amax(axis, keepdim=True), self.group)
 
-    def _regroup(self, group: Tensor) -> None:
-        if self.change.numel():
-            self.set(self())
-        names, numbered = nn.functional.pad(group.flatten(), (1, 0)).unique(return_inverse=True)
-        self.group = numbered[1:].view_as(group)
-        self.change = nn.Parameter(self.start.new_zeros(len(names) - 1))
+    def extra_repr(self) -> str:
+        sizes = [f"{len(axis.used)} {axis.name}s" for axis in self.axes]
+        return ", ".join(filter(None, [" x ".join(sizes), self.unit]))
+
+
+def named_tables(module: nn.Module) -> dict[str, ParameterTable]:
+    """Every table in a module, under the name of its attribute."""
+    found = (item for item in module.named_modules() if isinstance(item[1], ParameterTable))
+    return {path.rpartition(".")[2]: table for path, table in found}

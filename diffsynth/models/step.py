@@ -26,12 +26,31 @@ class Join(IntEnum):
 def step_response(time_s: Tensor, time_constant_s: Tensor | float) -> Tensor:
     """Unit step response of a critically damped second-order system; zero before the step.
 
+    ``S(x) = 1 - (1 + x) exp(-x)``, with ``x = time / time_constant``. It is the step in Eq. 2 of
+    Imaizumi & Kiritani, and an organ's movement in Shiga, Matsuura & Nitta.
+
     Args:
-        time_s: Time since the step.
+        time_s: Time since the step, of any shape.
         time_constant_s: Positive, broadcastable to ``time_s``.
+
+    Example:
+        >>> step_response(torch.tensor([-0.01, 0.02]), 0.02)
+        tensor([0.0000, 0.2642])
     """
     x = time_s.clamp(min=0) / time_constant_s  # clamped, not masked: exp overflows before the step
     return 1 - (1 + x) * torch.exp(-x)
+
+
+def exponential_transition(gap_hz: Tensor, time_s: Tensor, time_constant_s: Tensor) -> Tensor:
+    """What is left of a consonant's pull on a formant: ``gap exp(-time / time_constant)``.
+
+    Eq. 2 of D'Souza & Ravi, and Eqs. 4 and 5 of Imaizumi & Kiritani.
+
+    Args:
+        gap_hz: How far the formant is from the vowel's own at their boundary.
+        time_s: Time from that boundary.
+    """
+    return gap_hz * torch.exp(-time_s / time_constant_s)
 
 
 def line(time_s: Tensor, duration_s: Tensor) -> Tensor:
@@ -54,7 +73,8 @@ def sum_of_moves(
 ) -> Tensor:
     """``level[0] + sum_i (level[i] - level[i - 1]) shape(t - start[i], pace[i])``.
 
-    Moves that overlap add up, so that a short phone falls short of its level: undershoot.
+    With `step_response` as the shape, this is Eq. 2 of Imaizumi & Kiritani. Moves that overlap
+    add up, so that a short phone falls short of its level: undershoot.
 
     Args:
         levels: Each phone's levels, ``(batch, slots, kinds, tracks)``. The kinds of a track, such

@@ -9,15 +9,16 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from diffsynth import limits
 from diffsynth.errors import DiffsynthError, InputError, unknown_name
 from diffsynth.io.atomic import StrPath, write_text
 from diffsynth.io.text import read_text
-from diffsynth.models.base import TrajectoryModel, named_tables
+from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.build import build_model
-from diffsynth.models.parameters import Axis, Index, ParameterTable
+from diffsynth.models.parameters import Axis, Index, ParameterTable, named_tables
 from diffsynth.phones import SILENCE, Phone, from_ipa, normalise
 
 FORMAT_VERSION = 1
@@ -27,6 +28,19 @@ ORIGINS = ("published", "fitted", "ours")
 MAX_PHONES = 500  # the largest inventories have about 150, and some tables hold every pair
 
 
+def save_model(path: StrPath, model: TrajectoryModel, *, speaker: str = "speaker") -> None:
+    """Write a model as a ``model.json``, which `load_model` reads and ``say`` speaks with.
+
+    Args:
+        speaker: The name under which it is stored.
+
+    Example:
+        >>> from diffsynth.models import Locus
+        >>> save_model("mine.json", Locus(["b", "a"], freeze=["time_constant:30"]))
+    """
+    save_models(path, {speaker: model})
+
+
 def save_models(path: StrPath, models: Mapping[str, TrajectoryModel]) -> None:
     """Write one model for each speaker."""
     write_model_file(path, models_document(models))
@@ -34,22 +48,36 @@ def save_models(path: StrPath, models: Mapping[str, TrajectoryModel]) -> None:
 
 def models_document(models: Mapping[str, TrajectoryModel]) -> dict[str, Any]:
     """The content of a file of these speakers' models, which must all have the same settings."""
-    settings = next(iter(models.values())).settings
     return {
         "format_version": FORMAT_VERSION,
-        "model": {k: v for k, v in settings.items() if k != "_target_" or "name" not in settings},
+        "model": next(iter(models.values())).settings,
         "speakers": {speaker: _speaker_data(model) for speaker, model in models.items()},
     }
 
 
 def load_model(path: StrPath, *, speaker: str | None = None) -> TrajectoryModel:
-    """Read one speaker's model. The speaker must be named if the file holds several."""
+    """Read one speaker's model.
+
+    Args:
+        path: A ``model.json``, or the run folder that holds it.
+        speaker: Must be named if the file holds several.
+
+    Example:
+        >>> from diffsynth.models import Locus
+        >>> save_model("mine.json", Locus(["b", "a"], freeze=["time_constant:30"]))
+        >>> load_model("mine.json").time_constant()[1].tolist()
+        [30.0, 30.0, 30.0]
+    """
+    path = Path(path) / "model.json" if Path(path).is_dir() else path
     return model_from(read_model_file(path), path, speaker=speaker)
 
 
 def write_model_file(path: StrPath, document: Mapping[str, Any]) -> None:
     """Write JSON with each list of numbers on one line."""
-    text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
+    try:
+        text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise DiffsynthError(f"cannot save {path}: in the model's arguments, {error}") from None
     one_line = re.sub(r"\[\n[-+\d\s.,enul]*\]", lambda row: json.dumps(json.loads(row[0])), text)
     write_text(path, one_line + "\n")
 
@@ -110,10 +138,8 @@ def set_parameters(model: TrajectoryModel, parameters: Any, place: str = "parame
                     f"{place}/{name}: the origin {origin!r} must start with {' or '.join(ORIGINS)}"
                 )
             found += [(*n, origin) for n in _numbers(nested, table, table.axes, f"{place}/{name}")]
-        values = table().detach()
-        for _, index, value, origin in sorted(found, key=lambda item: item[0]):
-            values[index], table.known[index], table.origins[index] = value, True, origin
-        table.set(values)
+        found.sort(key=lambda item: item[0])
+        table.assign({index: (value, origin) for _, index, value, origin in found})
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,15 +1,18 @@
 """Imaizumi & Kiritani, "A study on formant synthesis by rule with variable speaking rate"."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
+from diffsynth.models.additions import AdditionsChoice
 from diffsynth.models.base import all_formants, shift_table, time_table
+from diffsynth.models.coupling import CouplingName
 from diffsynth.models.crossing import CrossingModel
 from diffsynth.models.gaps import bridge
 from diffsynth.models.parameters import ParameterTable, by_formant, by_phone
-from diffsynth.models.step import step_response
+from diffsynth.models.step import exponential_transition, step_response
 from diffsynth.models.utterance import (
     MOVING_FORMANTS,
     OFFSET,
@@ -22,52 +25,99 @@ from diffsynth.models.utterance import (
     take,
 )
 from diffsynth.phones import Phone
+from diffsynth.validation import Several, checked
 
 TIME_CONSTANT_MS = 25.0
+CONSONANT_TIES = ("onset_time_constant/formants", "offset_time_constant/formants")
 LINE_DAMPING_HZ = 100.0  # vowels closer together than this say little about a line's slope
 
 
 class Superposition(CrossingModel):
     """``F(t) = U(t) - c_p exp(-(t - t_p) / g_p) - c_f exp(-(t_f - t) / g_f)`` in a vowel (Eq. 1).
 
+    From Imaizumi & Kiritani, "A study on formant synthesis by rule with variable speaking rate".
     ``U`` is a sum of critically damped steps from vowel to vowel (Eq. 2), after coupling (Eq. 3).
     Across consonants the formants run in a straight line.
+
+    Args:
+        phones: A corpus's or another model's ``phones``, or symbols in one alphabet.
+        coupling: How resonances that come close push each other apart.
+        consonant_terms: Whether consonants bend the vowels beside them.
+        additions: "all", "none" for the paper's own model, a list of names, or a mapping such as
+            ``{"drift": False}``.
+        freeze, tie: Rules for the methods of those names.
+        bursts: Whether stops are released with a burst of noise.
+
+    Example:
+        >>> model = Superposition(["u", "a"])
+        >>> def peak_f1_hz(length_s):
+        ...     uau = Utterance.of(model.phones, "u a u".split(), [0, 0.2, 0.2 + length_s, 0.7])
+        ...     return round(model(uau).formants_hz[0, :, 0].max().item())
+        >>> peak_f1_hz(0.3), peak_f1_hz(0.05)  # a short vowel undershoots
+        (792, 614)
     """
 
+    NAME = "superposition"
+
+    @checked
     def __init__(
-        self, phones: Sequence[Phone], *, coupling: str, consonant_terms: bool, bursts: bool
+        self,
+        phones: Sequence[Phone | str],
+        *,
+        coupling: CouplingName = "imaizumi",
+        consonant_terms: bool = True,
+        additions: AdditionsChoice = "all",
+        freeze: Several[str] = (),
+        tie: Several[str] = CONSONANT_TIES,
+        bursts: bool = True,
     ) -> None:
-        super().__init__(phones, lambda phone: phone.is_vowel, coupling=coupling, bursts=bursts)
+        # The steps already run from vowel to vowel.
+        unused = ["vowel_to_vowel"] + ["neighbours"] * (not consonant_terms)
+        super().__init__(
+            phones,
+            self.describes,
+            coupling=coupling,
+            additions=additions,
+            bursts=bursts,
+            unused=unused,
+        )
         formants = by_formant(MOVING_FORMANTS)
         self.time_constant = time_table(TIME_CONSTANT_MS, formants)  # g_j
         # t_i, from the start of the new vowel
-        self.step_offset = ParameterTable(-20.0, unit="ms", low=-200, high=200, spread=50)
+        self.step_offset = ParameterTable(-20.0, unit="ms", low=-200, high=200, prior_sd=50)
         self.step_offset_after_consonant = ParameterTable(
-            -60.0, unit="ms", low=-300, high=200, spread=50
+            -60.0, unit="ms", low=-300, high=200, prior_sd=50
         )
         self.consonant_terms = consonant_terms
         if consonant_terms:
             consonants = by_phone(self.phones, lambda phone: phone.is_consonant)
             vowels = by_phone(self.phones, lambda phone: phone.is_vowel, name="context")
-            self.onset_term = shift_table(consonants, vowels)  # c_p
-            self.offset_term = shift_table(consonants, vowels)  # c_f
+            self.onset_term = shift_table(replace(consonants, side=-1), vowels)  # c_p
+            self.offset_term = shift_table(replace(consonants, side=1), vowels)  # c_f
             self.onset_time_constant = time_table(TIME_CONSTANT_MS, consonants, formants)  # g_p
             self.offset_time_constant = time_table(TIME_CONSTANT_MS, consonants, formants)  # g_f
+        else:
+            tie = tuple(rule for rule in tie if rule not in CONSONANT_TIES)
+        self.start_cold(freeze, tie)
 
     def tracks(self, utterance: Utterance) -> tuple[Tensor, Tensor]:
         vowel = self.is_vowel[utterance.phones]
         last_vowel, _ = nearest(vowel)
         time_constant_s = all_formants(self.time_constant(), TIME_CONSTANT_MS) / 1000
+        steady_hz = self.steady_formants()
+        deviation = self.deviation(utterance, self.context(utterance, steady_hz))
         formants_hz, bandwidths_hz = self.coupled_moves(
             utterance,
             utterance.frames_and_edges,
+            self.course(utterance, deviation),
             last_vowel,
             self._step_times(utterance, vowel, last_vowel),
             time_constant_s.expand(*vowel.shape, -1),
             step_response,
         )
         if self.consonant_terms:
-            formants_hz = formants_hz - all_formants(self._consonant_terms(utterance))
+            terms_hz = self._consonant_terms(utterance, steady_hz[:, :MOVING_FORMANTS], deviation)
+            formants_hz = formants_hz - all_formants(terms_hz)
         both = bridge(utterance, torch.cat([formants_hz, bandwidths_hz], -1), vowel)
         formants_hz, bandwidths_hz = both.chunk(2, -1)
         return formants_hz, bandwidths_hz
@@ -83,7 +133,10 @@ class Superposition(CrossingModel):
         for term, beside in ((self.onset_term, previous), (self.offset_term, following)):
             occurs = torch.zeros_like(term.known)
             occurs[beside(utterance.phones), utterance.phones] = True
-            term.set(_with_unseen_pairs(term, steady_hz), occurs & ~term.known, origin="ours")
+            new = occurs & ~term.known
+            if new.any():
+                term.move_to(_with_unseen_pairs(term, steady_hz), new)
+                term.mark("ours", new)
 
     def _step_times(self, utterance: Utterance, vowel: Tensor, last_vowel: Tensor) -> Tensor:
         offset_ms = torch.where(
@@ -98,28 +151,32 @@ class Superposition(CrossingModel):
             utterance.start_s + offset_ms[..., None] / 1000,
         )
 
-    def _consonant_terms(self, utterance: Utterance) -> Tensor:
+    def _consonant_terms(
+        self, utterance: Utterance, steady_hz: Tensor, deviation: Tensor
+    ) -> Tensor:
         """Eq. 4 plus Eq. 5."""
         moments, phones = utterance.frames_and_edges, utterance.phones
-        steady_hz = self.steady_formants()[:, :MOVING_FORMANTS]
-        sides = (
-            (previous(phones), self.onset_term, self.onset_time_constant, ONSET, moments.since_s),
-            (
-                following(phones),
-                self.offset_term,
-                self.offset_time_constant,
-                OFFSET,
-                moments.until_s,
-            ),
+
+        def side(
+            other: Tensor, term: ParameterTable, tau_ms: Tensor, edge: int, time_s: Tensor
+        ) -> Tensor:
+            applies = (self.is_consonant[other] & self.is_vowel[phones])[..., None]
+            given = term.known[other, phones] | ~applies
+            size_hz = (term() if given.all() else _with_unseen_pairs(term, steady_hz))[
+                other, phones
+            ]
+            size_hz = moments.take((size_hz - steady_hz[phones] * deviation[:, :, edge]) * applies)
+            return exponential_transition(size_hz, time_s, moments.take(tau_ms[other] / 1000))
+
+        return side(
+            previous(phones), self.onset_term, self.onset_time_constant(), ONSET, moments.since_s
+        ) + side(
+            following(phones),
+            self.offset_term,
+            self.offset_time_constant(),
+            OFFSET,
+            moments.until_s,
         )
-        terms = []
-        for neighbour, term, time_constant, edge, distance_s in sides:
-            size_hz = _with_unseen_pairs(term, steady_hz)[neighbour, phones]
-            size_hz = size_hz - steady_hz[phones] * utterance.deviation[:, :, edge]
-            size_hz = size_hz * self.is_consonant[neighbour][..., None]
-            decay = torch.exp(-1000 * distance_s / moments.take(time_constant()[neighbour]))
-            terms.append(moments.take(size_hz) * decay)
-        return terms[0] + terms[1]
 
 
 def _with_unseen_pairs(term: ParameterTable, steady_hz: Tensor) -> Tensor:

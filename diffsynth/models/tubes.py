@@ -39,9 +39,20 @@ class FourTubes:
 def four_tubes(place_cm: Tensor, lips_cm2: Tensor, *, count: int = 4) -> FourTubes:
     """Resonances from the constriction's place and the lips' area, differentiable in both.
 
+    The model of Bailly & Guerti, "Synthesis-by-rule for French", section 2.
+
     Args:
         place_cm: From the glottis to the constriction's centre, within PLACES_CM.
         lips_cm2: Positive, broadcastable with ``place_cm``. The paper uses 0.16 and 4.
+        count: How many resonances of each kind.
+
+    Returns:
+        ``formants_hz`` of the whole tract, each one's ``front_share`` of energy, and the
+        ``back_hz`` and ``front_hz`` of either cavity alone. Each is ``(..., count)``.
+
+    Example:
+        >>> four_tubes(torch.tensor(10.0), torch.tensor(4.0)).formants_hz.shape
+        torch.Size([4])
     """
     place_cm, lips_cm2 = torch.broadcast_tensors(place_cm * 1.0, lips_cm2 * 1.0)
     if not ((place_cm > PLACES_CM[0] - 1e-4) & (place_cm < PLACES_CM[1] + 1e-4)).all():

@@ -19,7 +19,9 @@ SILENT = 0
 MOVING_FORMANTS = 3
 """Consonants and chance move F1-F3. The higher formants keep to their phone's target."""
 
-ONSET, MIDDLE, OFFSET = range(3)
+ONSET, MIDDLE, OFFSET, LINEAR, QUADRATIC, CUBIC = range(TERMS := 6)
+"""The ways in which a token may stray: at its start, all through, at its end, and by a drift."""
+
 TICK_S = 1e-5  # far below a frame and above float32's rounding: settles ties at a boundary
 
 
@@ -27,14 +29,24 @@ TICK_S = 1e-5  # far below a frame and above float32's rounding: settles ties at
 class Utterance:
     """A batch of utterances. Each is a row of slots, padded with silences of no length.
 
+    `of` makes one, and `stack` makes a batch of several.
+
     Attributes:
         phones: Indices into the model's phones, ``(batch, slots)``.
         boundaries_s: Rising, ``(batch, slots + 1)``.
         deviation: How far each token's F1-F3 stray from the model, as a log ratio, at its
-            ``ONSET``, all through (``MIDDLE``) and at its ``OFFSET``: ``(batch, slots, 3, 3)``.
+            onset, all through and at its offset, then by the three powers of time in a drift:
+            ``(batch, slots, 6, 3)``. These are a fit's random effects, and otherwise zero.
         time_s: When each frame is read, ``(batch, frames)``. For synthesis, the control grid.
         f0_hz: ``(batch, frames)``.
         level_db: Added to the level of every source, ``(batch, frames)``.
+
+    Example:
+        >>> from diffsynth.models import Locus
+        >>> model = Locus(["b", "a"])
+        >>> ba = Utterance.of(model.phones, ["b", "a"], [0.0, 0.08, 0.3], f0_hz=110)
+        >>> model(Utterance.stack([ba, ba])).formants_hz.shape
+        torch.Size([2, 60, 6])
     """
 
     phones: Tensor
@@ -70,12 +82,14 @@ class Utterance:
         )
         if not symbols or boundaries.shape != (len(symbols) + 1,):
             raise ValueError("an utterance needs a phone, and one more boundary than phones")
+        if not (boundaries.isfinite().all() and (boundaries.diff() >= 0).all()):
+            raise ValueError("an utterance's boundaries must be finite, and must not fall")
         end_s = float(boundaries.detach()[-1])
         frames = len(f0) if f0.ndim else math.ceil((end_s - TICK_S) * FRAME_RATE_HZ)
         return Utterance(
             torch.tensor([[index[symbol] for symbol in symbols]]),
             boundaries[None],
-            torch.zeros(1, len(symbols), 3, MOVING_FORMANTS),
+            torch.zeros(1, len(symbols), TERMS, MOVING_FORMANTS),
             torch.arange(frames)[None] / FRAME_RATE_HZ,
             f0.expand(1, frames),
             level.expand(1, frames),
@@ -97,6 +111,16 @@ class Utterance:
 
         return Utterance(*(join(item.name) for item in fields(Utterance)))
 
+    def cut(self, slots: slice, frames: Tensor | slice) -> "Utterance":
+        """Some slots in a row, with some frames. Times stay on the same clock."""
+        first, stop, _ = slots.indices(self.phones.shape[1])
+        return Utterance(
+            self.phones[:, slots],
+            self.boundaries_s[:, first : stop + 1],
+            self.deviation[:, slots],
+            *(values[:, frames] for values in (self.time_s, self.f0_hz, self.level_db)),
+        )
+
     def to(self, *args: Any, **kwargs: Any) -> "Utterance":
         """Move or cast, as ``Tensor.to`` does. The phones stay whole numbers."""
         _, *values = (getattr(self, item.name).to(*args, **kwargs) for item in fields(self))
@@ -111,6 +135,11 @@ class Utterance:
     def end_s(self) -> Tensor:
         """``(batch, slots, 1)``, to broadcast over formants."""
         return self.boundaries_s[:, 1:, None]
+
+    @property
+    def duration_s(self) -> Tensor:
+        """``(batch, slots, 1)``, to broadcast over formants."""
+        return self.end_s - self.start_s
 
     @property
     def slots(self) -> Tensor:
@@ -163,6 +192,11 @@ class Moments:
     def duration_s(self) -> Tensor:
         """The length of each moment's phone."""
         return (self.since_s + self.until_s).clamp(min=TICK_S)
+
+    @property
+    def phase(self) -> Tensor:
+        """Normalised time: -1 at the phone's start, 0 in its middle and 1 at its end."""
+        return (self.since_s - self.until_s) / self.duration_s
 
     def take(self, per_slot: Tensor) -> Tensor:
         """Each moment's value, from ``(batch, slots, ...)`` to ``(batch, moments, ...)``."""

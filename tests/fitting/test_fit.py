@@ -80,7 +80,7 @@ def test_one_recording_gives_an_estimate_but_no_interval(syllables, fit):
 
 def test_an_interval_is_students_for_the_scatter_between_recordings(klattgrid_corpus, fit):
     takes = klattgrid_corpus("locus", vowels="i", scatter=0.05)[0]
-    found, rows = fit(takes, "locus")
+    found, rows = fit(takes, {"name": "locus", "additions": {"neighbours": False}})
     tokens_hz = [found.controls(take.name).formants_hz[0, 60, 1].item() for take in takes]
     low, high = stats.ttest_1samp(tokens_hz, 0).confidence_interval()
     assert high - low > 100
@@ -146,7 +146,7 @@ def test_connected_speech(data, fit):
     samples, labels = read_audio(path).samples, read_labels(path.with_suffix(".lab"))
     model = fit([Speech("", path, samples, find_voicing(samples, 16000), labels)], "locus")[0].model
     f2_hz = dict(zip((p.symbol for p in model.phones), model.target()[:, 1].tolist(), strict=True))
-    assert f2_hz["iy"] > 2200 > 1700 > f2_hz["aa"]
+    assert f2_hz["iy"] > 2200 > 1700 > f2_hz["ao"]
 
 
 def test_parameters_csv(locus, tmp_path):

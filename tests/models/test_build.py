@@ -2,13 +2,13 @@ import pytest
 import torch
 
 from diffsynth.errors import DiffsynthError
-from diffsynth.models.build import constrain, starting_model
+from diffsynth.models.build import starting_model
 from diffsynth.phones import read_phones
 
 
 def moved(model, name):
     """A table's values by (phone, formant), after every free value has been changed."""
-    constrain(model)
+    model.constrain()
     table = model.tables()[name]
     table.change.data = torch.linspace(0.1, 0.5, len(table.change))
     return {tuple(labels.values()): table()[index].item() for index, labels in table.entries()}
@@ -37,7 +37,7 @@ def test_values_tied_across_phones_move_as_one(make):
 )
 def test_a_bad_rule_is_named(make, setting, rule, message):
     with pytest.raises(DiffsynthError, match=message):
-        constrain(make({"name": "locus", setting: [rule]}))
+        make({"name": "locus", setting: [rule]})
 
 
 def test_a_target_must_be_a_trajectory_model(make):

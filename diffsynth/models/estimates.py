@@ -1,0 +1,61 @@
+"""A model's values as rows: those of ``parameters.csv``."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from diffsynth.models.parameters import Index, ParameterTable
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One value of one parameter. A field that does not apply is None.
+
+    Attributes:
+        context: The neighbouring phone, where the value depends on it.
+        formant: Counted from 1.
+        estimate: In ``unit``: Hz, ms, per cent, or none for a ratio.
+        low, high: The 95 % interval, which only `diffsynth.fitting.fit_model` gives.
+        status: "fitted", "fixed" or "undetermined". An undetermined value has no interval, and
+            after a fit has an estimate only if all that it lacks is more recordings.
+
+    Example:
+        >>> from diffsynth.models import Locus
+        >>> row = next(r for r in Locus(["b", "a"]).estimates() if r.parameter == "time_constant")
+        >>> row.phone, row.formant, row.estimate, row.unit
+        ('b', 1, 25.0, 'ms')
+    """
+
+    parameter: str
+    phone: str | None
+    context: str | None
+    formant: int | None
+    estimate: float | None
+    low: float | None
+    high: float | None
+    unit: str
+    status: str
+
+
+def table_rows(
+    name: str, table: ParameterTable, values: Tensor
+) -> Iterator[tuple[Index, Estimate]]:
+    """A row with no interval for each value, after its index.
+
+    Most pairs of phones never occur, so a pair has a row only once it has been given or moved.
+
+    Args:
+        values: The table's own, or others with its axes and unit.
+    """
+    numbers, free = values.detach().cpu().numpy(), table.is_free.cpu().numpy()
+    given = (table.known | (table.per_value(table.change) != 0)).cpu().numpy()
+    by_pair = table.is_by_pair
+    for index, labels in table.entries():
+        if by_pair and not given[index]:
+            continue
+        formant = int(labels["formant"]) if "formant" in labels else None
+        status = "fixed" if not free[index] else "fitted" if given[index] else "undetermined"
+        place = labels.get("phone"), labels.get("context"), formant
+        value = float(f"{numbers[index]:.6g}")
+        yield index, Estimate(name, *place, value, None, None, table.unit, status)

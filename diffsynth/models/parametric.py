@@ -1,0 +1,111 @@
+"""What the models of trajectories and of timing share: tables that can be read, frozen and tied."""
+
+import re
+from collections.abc import Iterable
+from typing import Self
+
+from torch import Tensor, nn
+
+from diffsynth.errors import DiffsynthError, unknown_name
+from diffsynth.models.estimates import Estimate, table_rows
+from diffsynth.models.parameters import ParameterTable, named_tables
+
+_FREEZE = re.compile(r"(?P<place>.*?)(:(?P<value>[-+]?\d*\.?\d+))?")
+
+
+class ParametricModel(nn.Module):
+    """A module that keeps its parameters in `ParameterTable` attributes.
+
+    Attributes:
+        frozen, tied: The rules that `freeze` and `tie` have been given.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.frozen: list[str] = []
+        self.tied: list[str] = []
+
+    def tables(self) -> dict[str, ParameterTable]:
+        """The parameters that are reported, by name."""
+        return named_tables(self)
+
+    def derived(self) -> dict[str, tuple[ParameterTable, Tensor]]:
+        """Further quantities to report: values, with a table of the same axes and unit."""
+        return {}
+
+    def quantities(self) -> dict[str, tuple[ParameterTable, Tensor]]:
+        """`derived`, and then every table with its values. All are differentiable."""
+        return self.derived() | {name: (table, table()) for name, table in self.tables().items()}
+
+    def estimates(self) -> list[Estimate]:
+        """Every value as it now stands, in Hz and ms, without intervals."""
+        return [
+            row
+            for name, (table, values) in self.quantities().items()
+            for _, row in table_rows(name, table, values)
+        ]
+
+    def freeze(self, *rules: str) -> Self:
+        """Hold values still, whatever the optimiser.
+
+        Args:
+            rules: Each is ``NAME[/PHONE[/FORMANT]][:VALUE]``, where ``*`` means all.
+
+        Example:
+            >>> from diffsynth.models import Locus
+            >>> model = Locus(["b", "a"]).freeze("bandwidth", "locus_slope/b/2:0.8")
+            >>> [(r.estimate, r.status) for r in model.estimates() if r.parameter == "locus_slope"]
+            [(0.6, 'undetermined'), (0.8, 'fixed'), (0.6, 'undetermined')]
+        """
+        for rule in rules:
+            self._freeze(rule)
+            self.frozen += [rule] * (rule not in self.frozen)
+        return self
+
+    def tie(self, *rules: str) -> Self:
+        """Share one value along an axis. It starts at the mean of the values that it replaces.
+
+        Args:
+            rules: Each is ``NAME/phones``, ``NAME/contexts`` or ``NAME/formants``.
+        """
+        for rule in rules:
+            name, _, axis = rule.partition("/")
+            table = self._table(name)
+            _check(f"model.tie: {rule}: axis", axis, (f"{own.name}s" for own in table.axes))
+            table.tie(axis.removesuffix("s"))
+            self.tied += [rule] * (rule not in self.tied)
+        return self
+
+    def constrain(self) -> Self:
+        """Apply every rule again, once the values have been given new starts."""
+        return self.freeze(*self.frozen).tie(*self.tied)
+
+    def _table(self, name: str) -> ParameterTable:
+        tables = named_tables(self)
+        if name not in tables:
+            raise unknown_name("parameter", name, tables)
+        return tables[name]
+
+    def _freeze(self, rule: str) -> None:
+        parts = _FREEZE.fullmatch(rule)
+        name, *given = (parts["place"] if parts else rule).split("/")
+        table = self._table(name)
+        if parts is None or len(given) > 2:
+            raise DiffsynthError(f"model.freeze: {rule}: write NAME[/PHONE[/FORMANT]][:VALUE]")
+        labels = {a: b for a, b in zip(("phone", "formant"), given, strict=False) if b != "*"}
+        axes = {axis.name: axis.used for axis in table.axes}
+        for axis, label in labels.items():
+            _check(f"model.freeze: {rule}: {axis}", label, axes.get(axis, ()))
+        where = table.select(**labels)
+        if parts["value"] is not None:
+            if not table.low <= float(parts["value"]) <= table.high:
+                raise DiffsynthError(
+                    f"model.freeze: {rule}: {name} must be from {table.low:g} to {table.high:g}"
+                )
+            table.set(float(parts["value"]), where, origin="ours: set by model.freeze")
+        table.freeze(where)
+
+
+def _check(kind: str, label: str, valid: Iterable[str]) -> None:
+    if label not in (valid := list(valid)):
+        raise DiffsynthError(f"{kind} {label!r} is not one of: {' '.join(valid) or '(none)'}")
