@@ -80,7 +80,7 @@ def _fit(
     losses = {"the formants": _mean_curve([own.losses for own in formants])}
     proceed(0)
     if options.preset == "formants":
-        controls = list(map(_plain_voice, recordings, formants))
+        controls = list(map(plain_voice, recordings, formants))
     else:
         refined = refine(
             [(speech.alone().samples, speech.voicing) for speech in recordings],
@@ -102,7 +102,7 @@ def _fit(
     return tracks, formants, losses
 
 
-def _plain_voice(speech: Speech, fit: FormantFit) -> Controls:
+def plain_voice(speech: Speech, fit: FormantFit) -> Controls:
     """The formants, with a voice that follows the recording's loudness."""
     f0_hz = torch.from_numpy(speech.voicing.f0_hz)
     centres = np.arange(len(f0_hz)) * (RATE_HZ // FRAME_RATE_HZ)

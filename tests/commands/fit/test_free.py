@@ -90,13 +90,13 @@ def test_broken_labels_do_not_cost_the_tracks(tmp_path, caplog):
 
 def test_phones_without_times_are_aligned_and_an_unknown_one_is_guessed(tmp_path, caplog):
     write_syllable(tmp_path / "x.wav", labels=())
-    (tmp_path / "list.csv").write_text("audio,phones\nx.wav,b A:\n")
+    (tmp_path / "list.csv").write_text("audio,phones\nx.wav,b Qx\n")
     result = fit(tmp_path / "list.csv", out=tmp_path / "run", **QUICK)
-    assert "'A:' vowel" in caplog.text
+    assert "'Qx' vowel" in caplog.text
     assert result.vowels[0].start_s == pytest.approx(ONSET_S, abs=0.02)
     segments = read_textgrid(tmp_path / "run" / "textgrids" / "x.TextGrid").tiers[0].segments
-    assert [segment.label for segment in segments if segment.label != "sil"] == ["b", "A:"]
-    assert not fit(tmp_path / "list.csv", classes={"A:": "nasal"}, **QUICK).vowels
+    assert [segment.label for segment in segments if segment.label != "sil"] == ["b", "Qx"]
+    assert not fit(tmp_path / "list.csv", classes={"Qx": "nasal"}, **QUICK).vowels
 
 
 def test_a_formant_above_the_band_is_marked(tmp_path):
