@@ -10,6 +10,7 @@ from diffsynth.dsp.network import Network
 from diffsynth.dsp.precision import full_precision  # noqa: F401
 from diffsynth.dsp.recursive import recursive_cascade
 from diffsynth.dsp.scan import plain_scan
+from diffsynth.dsp.twins import is_transformed
 from diffsynth.errors import unknown_name
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def new_network(engine: str, hop: int, device: torch.device) -> AnyNetwork:
         return Network(frequency_sampled_cascade, hop)
     if engine == "plain":
         return Network(partial(recursive_cascade, scan=plain_scan), hop, plain_scan)
-    if device.type == "cpu" and not torch.compiler.is_compiling():
+    if device.type == "cpu" and not is_transformed():
         from diffsynth.dsp.compiled import CompiledNetwork  # Numba is slow to import
 
         return CompiledNetwork(hop)

@@ -4,19 +4,21 @@ Multiplying a block's DFT by a resonator's sampled response filters it circularl
 should leave the block's end wraps around to its start. Padding would have to last 2.2 / bandwidth
 seconds to hide that. Instead the wrapped ring is exchanged, in closed form, for the ring that the
 previous block left, which is exact at any bandwidth. docs/adjoints.md has the derivation.
+
+No step is a matrix product, so neither TF32 nor autocast can take digits from it.
 """
 
-import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from diffsynth.dsp.interpolation import between_frames
+from diffsynth.dsp.constants import Constant
 from diffsynth.dsp.poles import Poles
-from diffsynth.dsp.scan import delay, linear_scan, times
+from diffsynth.dsp.scan import Sweeps, advance, delay, plain_scan, times
+from diffsynth.dsp.twins import is_transformed, twin_gradients
 
 BLOCK_SAMPLES = 32
 """The filter is steady within a block. Shorter ones follow the tracks more closely, but slowly."""
@@ -25,108 +27,218 @@ BLOCK_SAMPLES = 32
 def frequency_sampled_cascade(x: Tensor, poles: Poles, hop: int) -> Tensor:
     """Filter ``(batch, samples)`` through each resonator in turn."""
     samples = x.shape[-1]
-    blocks = pad(x, (0, -samples % BLOCK_SAMPLES)).unflatten(-1, (-1, BLOCK_SAMPLES))
-    centre = torch.arange(blocks.shape[1], device=x.device) * BLOCK_SAMPLES + BLOCK_SAMPLES // 2
-    fraction = (centre % hop).to(x.dtype) / hop
-    poles = poles.map(lambda track: between_frames(track, centre // hop, fraction))
-    poles = poles.map(lambda track: track.movedim(-1, 0).contiguous())
+    x = pad(x, (0, -samples % BLOCK_SAMPLES)) if samples % BLOCK_SAMPLES else x
+    blocks = x.unflatten(-1, (-1, BLOCK_SAMPLES))
+    centre = torch.arange(BLOCK_SAMPLES // 2, x.shape[-1], BLOCK_SAMPLES, device=x.device)
 
-    # Real arithmetic with the bins outermost is several times quicker than complex tensors.
-    parts = torch.view_as_real(torch.fft.rfft(blocks)).permute(3, 2, 0, 1).contiguous()
-    spectrum, bins = _Spectrum(*parts), _Bins.like(x)
-    for a, b, c, ring in zip(*poles.coefficients(), _ring_matrices(poles), strict=True):
-        spectrum = _resonate(spectrum, a, b, c, ring, bins)
-    output = torch.view_as_complex(torch.stack(spectrum).permute(2, 3, 1, 0).contiguous())
-    return torch.fft.irfft(output, BLOCK_SAMPLES).flatten(1)[:, :samples]
+    # With time outermost, picking frames copies whole rows.
+    tracks = torch.stack([poles.decay, poles.angle]).permute(2, 0, 3, 1).contiguous()
+    before, after = (
+        tracks.index_select(0, (centre // hop + ahead).clamp(max=len(tracks) - 1))
+        for ahead in (0, 1)
+    )
+    fraction = (centre % hop).to(x.dtype).view(-1, 1, 1, 1) / hop
+    decay, angle = torch.lerp(before, after, fraction).movedim(0, -1).contiguous()
+    cascade = plain_cascade if is_transformed() else Cascade.apply
+    return cascade(blocks, decay, angle).flatten(1)[:, :samples]
 
 
-class _Spectrum(NamedTuple):
-    """The DFT of every block. Both parts are ``(bins, batch, blocks)``."""
+def plain_cascade(blocks: Tensor, decay: Tensor, angle: Tensor) -> Tensor:
+    """`Cascade` with its gradient left to autograd.
 
-    real: Tensor
-    imaginary: Tensor
+    Args:
+        blocks: ``(batch, blocks, BLOCK_SAMPLES)``.
+        decay, angle: Of the poles in each block, ``(resonators, batch, blocks)``.
+    """
+    sections, bins = _Sections.of(Poles(decay, angle)), _Bins.like(blocks)
+    spectrum = torch.fft.rfft(blocks).movedim(-1, 0)
+    for k in range(len(decay)):
+        real, imaginary = 1 + sections.p[k] * bins.versine, sections.q[k] * bins.sine
+        response = torch.complex(real, -imaginary) * bins.z / (real**2 + imaginary**2)
+        circular = torch.fft.irfft(spectrum * response, BLOCK_SAMPLES, dim=0)
+        wrapped, ring = circular[-2:].flip(0), sections.ring[:, :, k]
+        leaving = plain_scan(ring, wrapped - times(ring, wrapped))
+        # Entering with one state and leaving with another is an input to the first two samples.
+        first, second = times(sections.kick[:, :, k], delay(leaving) - leaving)
+        spectrum = (spectrum + first + second * bins.over_z) * response
+    return torch.fft.irfft(spectrum.movedim(0, -1), BLOCK_SAMPLES)
+
+
+class Cascade(torch.autograd.Function):
+    """`plain_cascade` in place, with an adjoint that costs about as much as the filter.
+
+    Spectra are held with their first and last bins halved, and responses without their factor
+    ``z``. The last sample of a filtered block is then a plain sum over the bins.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, blocks: Tensor, decay: Tensor, angle: Tensor) -> Tensor:
+        sections, bins = _Sections.of(Poles(decay, angle)), _Bins.like(blocks)
+        sweeps, changes = Sweeps(sections.ring), []
+        x = _bins_first(torch.fft.rfft(blocks))
+        kept = len(decay) if any(ctx.needs_input_grad) else 1
+        (responses, outputs), scratch = x.new_empty(2, kept, *x.shape), torch.empty_like(x)
+        for k in range(len(decay)):
+            response, output = responses[k % kept], outputs[k % kept]
+            _sample_response(sections.p[k], sections.q[k], bins, scratch, response)
+            wrapped = _two_sums(torch.mul(x, response, out=scratch), bins.over_z)
+            leaving = sweeps.solve(wrapped - times(sections.ring[:, :, k], wrapped), k)
+            changes.append(delay(leaving) - leaving)
+            first, second = times(sections.kick[:, :, k], changes[-1])
+            x = _kicked(x, second, first, bins.z, bins.halved_z, output).mul_(response)
+        change = torch.stack(changes, 1)
+        ctx.save_for_backward(blocks, decay, angle, responses, outputs, change, *sections)
+        ctx.sweeps = sweeps
+        return torch.fft.irfft(_bins_last(x, scratch), BLOCK_SAMPLES)
+
+    @staticmethod
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, ...]:
+        blocks, decay, angle, responses, outputs, change, *saved = ctx.saved_tensors
+        if torch.is_grad_enabled():
+            return twin_gradients(plain_cascade, (blocks, decay, angle), grad)
+        sections, bins = _Sections(*saved), _Bins.like(blocks)
+
+        # Conjugating the spectrum reverses time, so that the same responses run backward.
+        u = _bins_first(torch.fft.rfft(grad)).conj_physical_()
+        scratch, found = torch.empty_like(u), []
+        for k in reversed(range(len(decay))):
+            start = _two_sums(torch.mul(u, responses[k], out=scratch), bins.z).flip(0)
+            wrapped = times(sections.kick[:, :, k], start)
+            enters = ctx.sweeps.solve_transposed(advance(wrapped) - wrapped, k)
+            last, before_last = enters - times(sections.ring[:, :, k].transpose(0, 1), enters)
+            _kicked(u, last, before_last, bins.z, bins.halved_over_z, u).mul_(responses[k])
+            torch.mul(u, outputs[k], out=scratch).mul_(bins.by_p)
+            found.append((start, enters, _two_sums(scratch, bins.q_over_p)))
+        start, enters, slope = (torch.stack(each[::-1], 1) for each in zip(*found, strict=True))
+        grad_blocks = torch.fft.irfft(_bins_last(u.conj_physical_(), scratch), BLOCK_SAMPLES)
+        return grad_blocks, *_pole_gradients(sections, start, enters, slope, change)
+
+
+class _Sections(NamedTuple):
+    """The resonators in each block. All end in ``(resonators, batch, blocks)``.
+
+    A state is the last two outputs.
+
+    Attributes:
+        p, q: The response is ``z / (1 + p (1 - cos w) + i q sin w)``, which loses no digits.
+        a: Klatt's ``A``.
+        turn: The derivative of ``log A`` by the pole's angle.
+        impulse: The ring 29 to 32 samples after an impulse, ``(4, ...)``.
+        ring: What a block without input does to a state, ``(2, 2, ...)``.
+        kick: From a change of state to the first two inputs that do the same, ``(2, 2, ...)``.
+    """
+
+    p: Tensor
+    q: Tensor
+    a: Tensor
+    turn: Tensor
+    impulse: Tensor
+    ring: Tensor
+    kick: Tensor
+
+    @classmethod
+    def of(cls, poles: Poles) -> "_Sections":
+        (a, b, c), sine = poles.coefficients(), poles.angle.sin()
+        n = torch.arange(BLOCK_SAMPLES - 3, BLOCK_SAMPLES + 1, dtype=a.dtype, device=a.device)
+        n = n.view(-1, 1, 1, 1)
+        h = torch.exp(-n * poles.decay) * torch.sin((n + 1) * poles.angle) / sine
+        ring = torch.stack([h[3], c * h[2], h[2], c * h[1]]).unflatten(0, (2, 2))
+        kick = (torch.stack([b, c, c, torch.zeros_like(c)]) / a).unflatten(0, (2, 2))
+        turn = 2 * torch.exp(-poles.decay) * sine / a
+        return cls((c - 1) / a, (c + 1) / a, a, turn, h, ring, kick)
 
 
 class _Bins(NamedTuple):
-    """Constants at each bin, as real and imaginary parts: ``(2, bins, terms)``.
+    """Constants at each bin ``z = exp(i w)``, ``(bins, 1, 1)``.
 
     Attributes:
-        denominator: What ``A``, ``C - 1`` and ``C + 1`` add to ``1 - B / z - C / z^2``.
-        last_two: Two rows of the inverse DFT: a block's last sample, and the one before.
-        first_two: The DFTs of impulses at a block's first two samples.
+        by_p: The inverse response's derivative by ``p``, doubled in the first and last bins.
+        q_over_p: Its derivative by ``q``, over that by ``p``.
+        versine, sine: ``1 - cos w`` and ``sin w``.
     """
 
-    denominator: Tensor
-    last_two: Tensor
-    first_two: Tensor
+    z: Tensor
+    over_z: Tensor
+    halved_z: Tensor
+    halved_over_z: Tensor
+    by_p: Tensor
+    q_over_p: Tensor
+    versine: Tensor
+    sine: Tensor
 
     @classmethod
     def like(cls, x: Tensor) -> "_Bins":
-        index = torch.arange(BLOCK_SAMPLES // 2 + 1, dtype=x.dtype, device=x.device)
-        omega = (2 * math.pi / BLOCK_SAMPLES) * index
-        now, once, twice = (
-            torch.stack([torch.cos(lag * omega), -torch.sin(lag * omega)]) for lag in range(3)
-        )
-        turned = torch.stack([omega.sin(), omega.cos()])
-        terms = [once, 2 * torch.sin(omega / 2) ** 2 * once, omega.sin() * turned]
-        mirrored = (2 - (index % (BLOCK_SAMPLES // 2) == 0).to(x.dtype)) / BLOCK_SAMPLES
-        ends = mirrored[:, None] * torch.stack([once, twice], dim=-1)
-        ends = torch.stack([ends[0], -ends[1]])
-        return cls(torch.stack(terms, dim=-1), ends, torch.stack([now, once], dim=-1))
+        rows = torch.view_as_complex(_TABLE.like(x)).unbind()
+        return cls._make([*rows[:-1], rows[-1].real, rows[-1].imag])
 
 
-def _resonate(
-    x: _Spectrum, a: Tensor, b: Tensor, c: Tensor, ring: Tensor, bins: _Bins
-) -> _Spectrum:
-    """One resonator, from the blocks' DFTs to those of its output."""
-    inverse_response = _expand(bins.denominator, torch.stack([a, c - 1, c + 1]) / a)
-    circular = _Spectrum(*Quotient.apply(*x, *inverse_response))
-
-    # A state is the last two outputs.
-    wrapped = bins.last_two[0].T @ circular.real.flatten(1)
-    wrapped = wrapped.addmm(bins.last_two[1].T, circular.imaginary.flatten(1)).view(2, *a.shape)
-    leaving = linear_scan(ring, wrapped - times(ring, wrapped))
-    last, before_last = delay(leaving) - leaving
-
-    # Entering with one state and leaving with another is an input to the first two samples.
-    kick = _expand(bins.first_two, torch.stack([b * last + c * before_last, c * last]) / a)
-    kicked = x.real + kick.real, x.imaginary + kick.imaginary
-    return _Spectrum(*Quotient.apply(*kicked, *inverse_response))
+def _table() -> Constant:
+    omega = 2 * np.pi * np.fft.rfftfreq(BLOCK_SAMPLES)
+    z, versine, sine = np.exp(1j * omega), 2 * np.sin(omega / 2) ** 2, np.sin(omega)
+    half = np.r_[0.5, np.ones(len(omega) - 2), 0.5]
+    q_over_p = np.r_[0, 1j * sine[1:] / versine[1:]]
+    rows = np.stack(
+        [z, 1 / z, half * z, half / z, versine / z / half, q_over_p, versine + 1j * sine]
+    )
+    return Constant(np.stack([rows.real, rows.imag], axis=-1)[:, :, None, None])
 
 
-def _expand(basis: Tensor, terms: Tensor) -> _Spectrum:
-    """The sum of a basis's columns, weighted in each block by ``(terms, batch, blocks)``."""
-    real, imaginary = ((part @ terms.flatten(1)).unflatten(1, terms.shape[1:]) for part in basis)
-    return _Spectrum(real, imaginary)
+_TABLE = _table()
+_ENDS = slice(None, None, BLOCK_SAMPLES // 2)
 
 
-class Quotient(torch.autograd.Function):
-    """``y = x / d`` for complex numbers held as real and imaginary parts."""
-
-    @staticmethod
-    def forward(ctx: Any, xr: Tensor, xi: Tensor, dr: Tensor, di: Tensor) -> tuple[Tensor, Tensor]:
-        power = (dr * dr).addcmul_(di, di)
-        yr = (xr * dr).addcmul_(xi, di).div_(power)
-        yi = (xi * dr).addcmul_(xr, di, value=-1).div_(power)
-        ctx.save_for_backward(yr, yi, dr, di, power)
-        return yr, yi
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, gr: Tensor, gi: Tensor) -> tuple[Tensor, ...]:
-        yr, yi, dr, di, power = ctx.saved_tensors
-        xr = (gr * dr).addcmul_(gi, di, value=-1).div_(power)  # grad x = grad y / conj(d)
-        xi = (gi * dr).addcmul_(gr, di).div_(power)
-        grad_dr = (xr * yr).addcmul_(xi, yi).neg_()  # grad d = -(grad x) conj(y)
-        return xr, xi, grad_dr, (xr * yi).addcmul_(xi, yr, value=-1)
+def _sample_response(p: Tensor, q: Tensor, bins: _Bins, scratch: Tensor, out: Tensor) -> None:
+    """One resonator at every bin. Real division is several times quicker than complex."""
+    parts, power = (torch.view_as_real(each).view(2, *out.shape) for each in (scratch, out))
+    real = torch.addcmul(p.new_ones(()), p, bins.versine, out=parts[0])
+    imaginary = torch.mul(q, -bins.sine, out=parts[1])
+    parts.div_(torch.mul(real, real, out=power[0]).addcmul_(imaginary, imaginary))
+    torch.complex(real, imaginary, out=out)
 
 
-def _ring_matrices(poles: Poles) -> Tensor:
-    """What a block without input does to a state, ``(resonators, 2, 2, batch, blocks)``."""
+def _two_sums(spectrum: Tensor, turn: Tensor) -> Tensor:
+    """Sample 0 of a spectrum, and of that spectrum times ``turn``, which overwrites it."""
+    sums = spectrum.sum(0).real, spectrum.mul_(turn).sum(0).real
+    return torch.stack(sums).mul_(2 / BLOCK_SAMPLES)
 
-    def impulse_response(n: int) -> Tensor:
-        return torch.exp(-n * poles.decay) * torch.sin((n + 1) * poles.angle) / poles.angle.sin()
 
-    c = -torch.exp(-2 * poles.decay)
-    now, earlier, earliest = (impulse_response(BLOCK_SAMPLES - lag) for lag in range(3))
-    return torch.stack([now, c * earlier, earlier, c * earliest], dim=1).unflatten(1, (2, 2))
+def _kicked(
+    x: Tensor, flat: Tensor, turned: Tensor, z: Tensor, turn: Tensor, out: Tensor
+) -> Tensor:
+    """``z x + flat + turn turned``: the spectrum a sample early, with two impulses added."""
+    torch.addcmul(flat, x, z, out=out).addcmul_(turn, turned)
+    out[_ENDS].sub_(flat, alpha=0.5)
+    return out
+
+
+def _pole_gradients(
+    sections: _Sections, start: Tensor, enters: Tensor, slope: Tensor, change: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The gradients of each block's decay and angle. The last four are ``(2, resonators, ...)``.
+
+    Args:
+        start: The first two samples of the input's gradient, as circular filtering gives them.
+        enters: What the next block adds to the gradient of the last two outputs, beyond that.
+        slope: The input's gradient times the derivatives of the inverse filter, again circularly.
+        change: The state on entering less the state on leaving.
+    """
+    h, p, q = sections.impulse, sections.p, sections.q
+    first = start[0] + sections.a * (h[2] * enters[0] + h[1] * enters[1])
+    second = start[1] + sections.a * (h[1] * enters[0] + h[0] * enters[1])
+    twice_before = (first * change[1] + second * change[0]) / 2
+    grad_p, grad_q = twice_before - first * change[0] - slope[0], twice_before - slope[1]
+    grad_scale = p * grad_p + q * grad_q
+    return -q * (grad_p + grad_scale) - p * grad_q, -sections.turn * grad_scale
+
+
+def _bins_first(spectrum: Tensor) -> Tensor:
+    """Operations are several times quicker along the blocks than along the 17 bins."""
+    turned = spectrum.flatten(0, 1).T.contiguous().unflatten(1, spectrum.shape[:2])
+    turned[_ENDS].mul_(0.5)
+    return turned
+
+
+def _bins_last(spectrum: Tensor, scratch: Tensor) -> Tensor:
+    turned = scratch.view(-1, len(spectrum)).copy_(spectrum.flatten(1).T)
+    turned[:, _ENDS].mul_(2)
+    return turned.unflatten(0, spectrum.shape[1:])

@@ -1,12 +1,14 @@
 """Power spectra, scaled so that white noise of variance 1 has power 1 at every frequency."""
 
 import math
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
+
+from diffsynth.dsp.twins import is_transformed, twin_gradients
 
 
 def power_spectrogram(x: Tensor, *, window: int, hop: int, fft_size: int | None = None) -> Tensor:
@@ -23,6 +25,8 @@ def power_spectrogram(x: Tensor, *, window: int, hop: int, fft_size: int | None 
 
 def half_overlap_power(x: Tensor, hop: int) -> Tensor:
     """``power_spectrogram`` under windows of two hops, with a quicker backward pass."""
+    if is_transformed():
+        return power_spectrogram(x, window=2 * hop, hop=hop)
     return _HalfOverlapPower.apply(x, hop)
 
 
@@ -32,21 +36,23 @@ class _HalfOverlapPower(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor, hop: int) -> Tensor:
         spectrum = _spectrum(x, 2 * hop, hop, None)
-        ctx.save_for_backward(spectrum)
-        ctx.hop, ctx.samples = hop, x.shape[1]
+        ctx.save_for_backward(x, spectrum)
+        ctx.hop = hop
         return _power(spectrum)
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, grad_power: Tensor) -> tuple[Tensor, None]:
-        (spectrum,), hop = ctx.saved_tensors, ctx.hop
+        (x, spectrum), hop = ctx.saved_tensors, ctx.hop
+        if torch.is_grad_enabled():
+            twin = partial(power_spectrogram, window=2 * hop, hop=hop)
+            return twin_gradients(twin, [x], grad_power)[0], None
         weighted = spectrum * grad_power
         weighted[..., ::hop] *= 2  # the inverse counts every bin twice but the first and the last
         frames = torch.fft.irfft(weighted, norm="forward")
         window = _unit_window(2 * hop, frames)
         blocks = frames[..., hop:] * window[hop:]
         blocks[:, :-1].addcmul_(frames[:, 1:, :hop], window[:hop])
-        return blocks.flatten(1)[:, : ctx.samples], None
+        return blocks.flatten(1)[:, : x.shape[1]], None
 
 
 def _spectrum(x: Tensor, window: int, hop: int, fft_size: int | None) -> Tensor:

@@ -9,7 +9,6 @@ from scipy import signal
 
 from diffsynth.dsp import glottis
 from diffsynth.dsp.cycles import Cycles, frame_phase, sample_phase, with_flutter
-from diffsynth.dsp.frequency_sampled import Quotient
 from diffsynth.dsp.noise import white_noise
 from diffsynth.dsp.resampling import resample
 from diffsynth.dsp.scan import linear_scan, plain_scan
@@ -104,12 +103,3 @@ def test_the_scan_equals_a_loop_and_its_adjoint_equals_autograd(steps):
         for scan in (linear_scan, plain_scan)
     )
     torch.testing.assert_close(quick, plain)
-
-
-def test_the_quotient_equals_complex_division_in_values_and_gradients():
-    parts = white_noise(torch.arange(40), 0, torch.float64).view(4, 10).requires_grad_()
-    quick = torch.complex(*Quotient.apply(*parts))
-    plain = torch.complex(*parts[:2]) / torch.complex(*parts[2:])
-    torch.testing.assert_close(quick, plain)
-    losses = ((y - 1j).abs().sum() for y in (quick, plain))
-    torch.testing.assert_close(*(torch.autograd.grad(loss, parts) for loss in losses))
