@@ -18,7 +18,7 @@ TIMIT_SAMPLE_RATE_HZ = 16000
 
 _MIN_HTK_END = 100_000  # 10 ms in HTK's units, but more than a day in seconds
 
-_TIME = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_TIME = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _TIMED = re.compile(rf"({_TIME})\s+({_TIME})(?:\s+(\S+).*)?")  # HTK allows a score to follow
 _STATE = re.compile(r"(.+)\[(\d+)\]")
 _CENTRE = re.compile(r"[^-+]+-([^-+]+)\+.+")

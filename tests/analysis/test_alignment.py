@@ -1,16 +1,16 @@
-import logging
+from collections import defaultdict
 
 import numpy as np
 import pytest
 
 from diffsynth import say
 from diffsynth.analysis.alignment import align
-from diffsynth.analysis.classes import guess_phones
+from diffsynth.analysis.classes import class_of, summarise
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.audio import read_audio, resample
 from diffsynth.io.labels import read_labels
-from diffsynth.phones import Manner, read_phone, read_phones
+from diffsynth.phones import Manner, phone_of_class, read_phone, read_phones
 from diffsynth.voices.voice import load_voice
 from scripts.benchmarks.klattgrid import render
 
@@ -86,15 +86,21 @@ def test_what_cannot_be_aligned_is_explained(duration_s, text, message):
         align(samples, letters(text), np.zeros(len(samples) // 80, bool))
 
 
-def test_classes_are_guessed_and_listed(caplog):
+def guess_phones(recordings, labels):
+    tokens = defaultdict(list)
+    for samples, frames, segments in recordings:
+        for segment, token in zip(segments, summarise(samples, frames, segments), strict=True):
+            tokens[segment.label].append(token)
+    return {label: phone_of_class(label, class_of(tokens[label])) for label in labels}
+
+
+def test_classes_are_guessed():
     samples, segments = spoken("AA S IY P AA M UW Z AA")
     labels = {segment.label for segment in segments}
-    with caplog.at_level(logging.WARNING):
-        guessed = guess_phones([(samples, voiced(samples), segments)], labels)
+    guessed = guess_phones([(samples, voiced(samples), segments)], labels)
     for phone in load_voice("english").read(" ".join(labels)):
         guess = guessed[phone.symbol]
         assert (guess.manner, guess.voiced) == (phone.manner, phone.voiced), phone.symbol
-    assert "'Z' voiced_fricative" in caplog.text and "classes=" in caplog.text
 
 
 def test_a_sonorant_that_starts_every_syllable_is_no_vowel():

@@ -9,7 +9,7 @@ from scipy import signal
 from diffsynth import limits
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io import decoding
-from diffsynth.io.audio import read_audio, resample, write_audio
+from diffsynth.io.audio import AudioFile, read_audio, resample, write_audio
 
 RATE = 16000
 
@@ -81,6 +81,8 @@ def test_reads_what_praat_saves(tmp_path, kind):
         ((0 * vowel() + 0.5, 0.01 * vowel()), 1),
         ((0 * vowel(), 0 * vowel()), 0),
         ((np.random.default_rng(0).normal(0, 0.01, RATE // 2), vowel()), 1),
+        ((vowel(), np.roll(vowel(), 12)), 0),
+        ((np.roll(vowel(), 45), 0.8 * vowel()), 0),
         ((vowel(), egg()), 0),
         ((egg(), 0 * egg(), vowel()), 2),
     ],
@@ -194,3 +196,67 @@ def test_only_our_own_sounds_are_replaced(tmp_path):
         with pytest.raises(InputError, match=r"theirs\.wav.*is kept"):
             write_audio(theirs, np.full(1600, level), 16000)
     assert soundfile.read(ours)[0][0] == 0.5 and not soundfile.read(theirs)[0].any()
+
+
+@pytest.mark.parametrize("name", ["x.wav", "x.flac", "x.mp3", "x.ogg"])
+def test_a_stretch_is_that_part_of_the_whole(save, name):
+    path = save(0 * vowel(), vowel(), name=name)
+    whole, file = soundfile.read(path)[0][:, 1], AudioFile(path)
+    assert (file.channel, file.length) == (1, len(whole))
+    for start, stop in ((5001, 7000), (0, 10), (7990, 9000), (9000, 9100)):
+        np.testing.assert_allclose(file.read(start, stop), whole[start:stop], atol=1e-6)
+
+
+def noise(duration_s=3):
+    """Loud and then faint, so that an encoder's frames differ in size."""
+    size = duration_s * RATE
+    return np.random.default_rng(0).normal(0, 0.1, size) * np.where(np.arange(size) < RATE, 1, 1e-3)
+
+
+@pytest.mark.parametrize("container", ["AU", "RF64", "W64", "NIST", "AIFF", "FLAC", "MP3", "OGG"])
+def test_every_kind_of_cut_file_gets_the_warning(save, caplog, container):
+    sound = np.random.default_rng(0).normal(0, 0.1, 5 * RATE)
+    path = save(sound, format=container)
+    assert read_audio(path).duration_s == 5 and not caplog.text
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 6 // 10])
+    assert 1 < read_audio(path).duration_s < 3.1
+    assert "shorter than its header says" in caplog.text
+
+
+@pytest.mark.parametrize("subtype", ["MPEG_LAYER_III", "VORBIS", "OPUS"])
+def test_joined_files_are_read_whole(save, caplog, subtype):
+    options = {"format": "MP3" if "MPEG" in subtype else "OGG", "subtype": subtype}
+    paths = [save(vowel(f0_hz), name=f"{f0_hz}.x", **options) for f0_hz in (100, 200)]
+    parts = [read_audio(path).samples for path in paths]
+    paths[0].write_bytes(paths[0].read_bytes() + paths[1].read_bytes())
+    np.testing.assert_array_equal(read_audio(paths[0]).samples, np.concatenate(parts))
+    assert not caplog.text
+    paths[1].write_bytes(paths[1].read_bytes() + save(vowel(), rate=24000, **options).read_bytes())
+    with pytest.raises(InputError, match="joins sounds of different rates"):
+        read_audio(paths[1])
+
+
+@pytest.mark.parametrize("rate", [16000, 44100])
+def test_an_mp3_that_does_not_state_its_length_is_read_whole(save, caplog, rate):
+    path = save(noise(), name="x.mp3", rate=rate, bitrate_mode="VARIABLE", compression_level=0.3)
+    whole, content = read_audio(path).samples, path.read_bytes()
+    path.write_bytes(content[content.index(content[:2], content.index(b"LAME")) :])
+    samples = read_audio(path).samples
+    delay = 576 + 529  # the encoder's and the decoder's, which only the lost header stated
+    np.testing.assert_allclose(samples[delay:][: len(whole)], whole, atol=1e-4)
+    assert soundfile.info(path).frames < len(whole) and not caplog.text
+
+
+def test_a_wav_that_goes_on_past_its_header_is_named(save, caplog):
+    path = save(vowel())
+    path.write_bytes(path.read_bytes() * 2)
+    read_audio(path)
+    assert "only the first 0.500 s" in caplog.text
+
+
+def test_blocks_are_written_as_the_whole_is(tmp_path):
+    write_audio(tmp_path / "whole.wav", 4 * vowel(), RATE)
+    blocks = iter(np.array_split(4 * vowel(), 7))
+    write_audio(tmp_path / "blocks.wav", blocks, RATE, peak=np.abs(4 * vowel()).max())
+    assert (tmp_path / "whole.wav").read_bytes() == (tmp_path / "blocks.wav").read_bytes()
+    assert parselmouth.Sound(str(tmp_path / "blocks.wav")).n_samples == len(vowel())

@@ -10,7 +10,7 @@ from parselmouth.praat import call
 from diffsynth.errors import InputError
 from diffsynth.io import hts
 from diffsynth.io.hts import read_lab, write_lab
-from diffsynth.io.labels import read_labels
+from diffsynth.io.labels import read_annotation, read_labels
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 from diffsynth.io.trigraphs import TRIGRAPHS
@@ -41,6 +41,8 @@ def grid(tmp_path):
         ("x.lab", "0 2500000 x-b+a[2]\n2500000 3000000 b-a+x[2]\n3000000 10000000 b-a+x[3]"),
         ("x.lab", "separator ;\nnfields 1\n#\n 0.25 125 b\n 1.0 125 a\n"),
         ("x.lab", "0 2500000 b\n2500000 10000000 a\n///\n0 10000000 m\n"),
+        ("x.lab", "0 2500000 b+a\n2500000 10000000 b-a\n"),
+        ("x.lab", "0\t0.25\tb\n\\\t100.0\t3000.0\n0.25\t1\ta\n\\\t100.0\t3000.0\n"),
         ("x.PHN", "0 2000 b\n2000 8000 a\n"),
         ("x.phn", "0 .25 b\n.25 1.0 a\n"),
     ],
@@ -134,3 +136,33 @@ def test_real_state_labels_merge_into_the_phone_labels(data):
     assert read_lab(folder / "label_state_align" / "arctic_a0001.lab") == phones
     head = read_lab(folder / "BASIC5000_0619_head.lab")
     assert read_lab(folder / "BASIC5000_0619_head_sec.lab") == head
+
+
+def test_htk_biphones_lose_their_context_but_timits_hyphen_stays(tmp_path):
+    def read(labels):
+        lines = (f"{n} {n + 1} {label}\n" for n, label in enumerate(labels.split()))
+        (tmp_path / "x.lab").write_text("".join(lines))
+        return " ".join(segment.label for segment in read_labels(tmp_path / "x.lab"))
+
+    assert read("sil b+ae b-ae+d ae-d ih") == "sil b ae d ih"
+    assert read("b b-ae ae-d") == "b ae d"
+    assert read("ax ax-h t e_- t-s") == "ax ax-h t e_- t-s"
+
+
+@pytest.mark.parametrize(
+    ("start_s", "duration_s", "shift_s"),
+    [(0.3, 1, 0.3), (120, 1, 120), (-0.4, 1, -0.4), (0.3, 1.3, 0), (0.3, 5, 0)],
+)
+def test_a_grid_extracted_with_its_times_is_shifted(tmp_path, caplog, start_s, duration_s, shift_s):
+    tier = Tier("phones", [Segment(s.start_s + start_s, s.end_s + start_s, s.label) for s in BA])
+    write_textgrid(tmp_path / "x.TextGrid", TextGrid(start_s, start_s + 1, [tier]))
+    vowel = read_labels(tmp_path / "x.TextGrid", duration_s=duration_s)[-1]
+    assert (vowel.label, vowel.start_s) == ("a", pytest.approx(0.25 + start_s - shift_s))
+    assert ("shifted" in caplog.text) == bool(shift_s)
+
+
+def test_words_come_from_their_tier_or_file(grid, tmp_path):
+    assert read_annotation(grid(Tier("ORT-MAU", WORD), Tier("MAU", BA))).words == WORD
+    (tmp_path / "X.PHN").write_text("0 4000 b\n4000 16000 a\n")
+    (tmp_path / "X.WRD").write_text("0 16000 ba\n")
+    assert read_annotation(tmp_path / "X.PHN").words == WORD
