@@ -1,8 +1,6 @@
-"""Guess, from how it sounds, the class of a label that no alphabet knows."""
+"""The class of a label, from how its tokens sound."""
 
-import logging
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +8,6 @@ import numpy as np
 from diffsynth.analysis.cues import Cues, measure_cues
 from diffsynth.io.segments import Segment
 from diffsynth.klatt.controls import FRAME_RATE_HZ
-from diffsynth.phones import Phone, phone_of_class
-
-logger = logging.getLogger(__name__)
 
 SILENT_DB = -25  # in both bands
 LONGEST_CLOSURE_S = 0.25  # a shorter silence between two sounds is a stop
@@ -40,35 +35,6 @@ class Summary(NamedTuple):
     hiss_db: float
     dip_db: float
     outshone: float = 0
-
-
-def guess_phones(
-    recordings: Iterable[tuple[np.ndarray, np.ndarray, Sequence[Segment]]], labels: Collection[str]
-) -> dict[str, Phone]:
-    """A phone for each of these labels, from its typical token. The guesses are logged.
-
-    Args:
-        recordings: For each, its 16 kHz samples, which frames are voiced, and its segments.
-    """
-    if not labels:
-        return {}
-    tokens = defaultdict(list)
-    for samples, voiced, segments in recordings:
-        if any(segment.label in labels for segment in segments):
-            cues = measure_cues(samples, voiced)
-            row = [_summarise(cues, segment) for segment in segments]
-            for place, (segment, token) in enumerate(zip(segments, row, strict=True)):
-                beside = row[max(place - 1, 0) : place + 2]
-                outshone = any(_outshines(other, token) for other in beside)
-                tokens[segment.label].append(token._replace(outshone=outshone))
-    classes = {
-        label: class_of(tokens[label]) if tokens[label] else "vowel" for label in sorted(labels)
-    }
-    logger.warning(
-        "unknown labels, with classes guessed from their sound: %s; set classes= to correct them",
-        ", ".join(f"{label!r} {name}" for label, name in classes.items()),
-    )
-    return {label: phone_of_class(label, name) for label, name in classes.items()}
 
 
 def summarise(

@@ -164,12 +164,6 @@ def vowel_rows(
     return rows
 
 
-def write_vowels(path: Any, rows: Sequence[VowelRow]) -> None:
-    from diffsynth.io import vowel_tables
-
-    vowel_tables.write_vowels(path, rows)
-
-
 def _in_context(segments: Sequence[Segment], time_s: float) -> Sequence[str | None]:
     """The label at a time, the one before and the one after. Gaps, pauses and ends are "sil"."""
     index = bisect_right(segments, time_s, key=lambda segment: segment.start_s) - 1

@@ -1,4 +1,9 @@
-"""What kind of sound a phone is, read from its IPA spelling."""
+"""What kind of sound a phone is, read from its IPA spelling.
+
+The chart is our own and not PanPhon's table. PanPhon 0.22 took 4.6 s of CPU to import and load,
+against 0.03 s, and needs pandas and six more packages besides numpy. It also splits ``aɪ`` and an
+untied ``tʃ`` in two, and lacks ``ɝ``, ``ɿ`` and a plain ``g``, all of which aligners write.
+"""
 
 import unicodedata
 from dataclasses import dataclass, field, replace

@@ -249,7 +249,7 @@ def test_an_mp3_that_does_not_state_its_length_is_read_whole(save, caplog, rate)
 
 def test_a_wav_that_goes_on_past_its_header_is_named(save, caplog):
     path = save(vowel())
-    path.write_bytes(path.read_bytes() * 2)
+    path.write_bytes(path.read_bytes() + path.read_bytes()[100:])
     read_audio(path)
     assert "only the first 0.500 s" in caplog.text
 
