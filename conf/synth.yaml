@@ -3,12 +3,15 @@
 defaults:
   - _self_
   - engine: auto
-  - source: klglott88
+  - source: null
 
 _target_: diffsynth.synth
 out: runs/synth
 device: auto
-seed: 0
+seed: null
+source: null
 sample_rate: 16000
 update: frame
 par_frame_ms: 10.0
+par_sample_rate: null
+keep_levels: false

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from diffsynth.analysis.voicing import REGIONS, Voicing
+from diffsynth.analysis.voicing import REGIONS, F0Range, Voicing
 from diffsynth.commands._settings import (
     F0,
     MAX_SLOPE,
@@ -26,7 +26,7 @@ from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.io.audio import Recording, write_audio
 from diffsynth.io.hts import read_lab, write_lab
 from diffsynth.io.inputs import Input, find_inputs
-from diffsynth.io.labels import check_times, warn_of_overrun
+from diffsynth.io.labels import check_times, on_audio_clock, warn_of_overrun
 from diffsynth.io.table import write_table
 from diffsynth.io.textgrid import read_textgrid, write_textgrid
 from diffsynth.rate.factors import estimate_slopes
@@ -119,6 +119,7 @@ def stretch(
     settings = recorded(locals())
     if (normal is None) != (not other):
         raise DiffsynthError("to estimate the slopes, give both normal= and other=")
+    F0Range.of(f0_min_hz, f0_max_hz)  # a backward range is refused before anything is written
     rate = RateSettings(**{item.name: settings[item.name] for item in fields(RateSettings)})
     analyse = partial(read_voicing, channel=channel, f0_min_hz=f0_min_hz, f0_max_hz=f0_max_hz)
     inputs, errors = find_inputs(paths, out=out)
@@ -176,7 +177,7 @@ def _labels_name(item: Input) -> str:
 
 def _move_labels(source: Path, target: Path, moved: TimeMap, sample_rate: int) -> None:
     if target.suffix == ".TextGrid":
-        grid = read_textgrid(source)
+        grid = on_audio_clock(source, read_textgrid(source), moved.old_s[-1])
         segments = [segment for tier in grid.tiers for segment in tier.segments]
         write_textgrid(target, moved.move_grid(grid))
     else:

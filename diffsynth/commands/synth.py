@@ -1,7 +1,8 @@
 """``synth``: tracks and parameter files as sound."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -21,6 +22,7 @@ from diffsynth.errors import InputError
 from diffsynth.io.audio import write_audio
 from diffsynth.io.inputs import find_files, protect_inputs
 from diffsynth.io.parameters import PARAMETER_SUFFIXES, read_parameters
+from diffsynth.io.tracks import Tracks
 from diffsynth.klatt.batches import BATCH_FRAMES, speak
 from diffsynth.klatt.controls import Controls
 from diffsynth.klatt.devices import find_device
@@ -48,12 +50,14 @@ def synth(
     *paths: Paths,
     out: Path | None = None,
     device: Device = "auto",
-    seed: Seed = 0,
+    seed: Seed | None = None,
     engine: Engine = "auto",
-    source: Source = "klglott88",
+    source: Source | None = None,
     sample_rate: SampleRate = 16000,
     update: Literal["frame", "period"] = "frame",
     par_frame_ms: Annotated[float, Field(ge=1, le=100)] = 10.0,
+    par_sample_rate: SampleRate | None = None,
+    keep_levels: bool = False,
 ) -> SynthResult:
     """Turn tracks, KlattGrid, .par and .klp files into sound.
 
@@ -64,12 +68,16 @@ def synth(
         *paths: Tracks, KlattGrid, ``.par`` and ``.klp`` files, or folders of them.
         out: Folder to write to.
         device: Where to compute; auto takes a GPU if one works.
-        seed: Seed of every random choice.
+        seed: Seed of the noise; by default the one that the tracks record, else 0.
         engine: How resonators are computed; auto takes the faster on the device.
-        source: The glottal pulse.
+        source: The glottal pulse; by default the one that the tracks record, else klglott88.
         sample_rate: Of the sound, in Hz.
         update: Change the voice each frame, or each glottal period.
         par_frame_ms: Length of a frame in .par files, which do not state it.
+        par_sample_rate: The rate that .par files were made for; by default 10000, or 16000 if a
+            formant passes 5 kHz.
+        keep_levels: Speak a KlattGrid's 90 dB at our 60, not its loudest voicing, so that files
+            keep their differences of level.
 
     Example:
         >>> _ = Path("ah.csv").write_text("time_s,f0_hz,f1_hz\\n0,120,700\\n0.495,100,700")
@@ -77,7 +85,12 @@ def synth(
         (8000,)
     """
     place = find_device(device)
-    klatt = klatt_for(place, engine, sample_rate, source=source, update=update, seed=seed)
+    read = partial(
+        read_parameters,
+        par_frame_ms=par_frame_ms,
+        par_sample_rate=par_sample_rate,
+        keep_levels=keep_levels,
+    )
     sources, errors = find_files(paths, PARAMETER_SUFFIXES, out=out)
     if out is not None:
         outputs = [out / "skipped.csv", *(out / f"{name}.wav" for name in sources)]
@@ -85,7 +98,9 @@ def synth(
 
     skips = Skips(errors)
     files, audio = {}, {}
-    for group in _read_in_groups(sources, skips, par_frame_ms):
+    for (own_source, own_seed), group in _read_in_groups(sources, read, skips):
+        pulse, noise = source or own_source or "klglott88", own_seed or 0 if seed is None else seed
+        klatt = klatt_for(place, engine, sample_rate, source=pulse, update=update, seed=noise)
         for name, sound in zip(group, speak(klatt, list(group.values()), place), strict=True):
             if out is None:
                 audio[name] = sound
@@ -98,18 +113,19 @@ def synth(
 
 
 def _read_in_groups(
-    sources: Mapping[str, Path], skips: Skips, par_frame_ms: float
-) -> Iterator[dict[str, Controls]]:
-    """The files that can be read, a batch's worth at a time, so that memory stays flat."""
-    group: dict[str, Controls] = {}
+    sources: Mapping[str, Path], read: Callable[[Path], Tracks], skips: Skips
+) -> Iterator[tuple[tuple[str | None, int | None], dict[str, Controls]]]:
+    """Files of one recorded source and seed, a batch's worth at a time, for flat memory."""
+    groups: dict[tuple[str | None, int | None], dict[str, Controls]] = {}
     frames = 0
     with progress("Speaking", len(sources)) as advance:
         for name, path in sources.items():
             with skips.skipping():
-                group[name] = read_parameters(path, par_frame_ms=par_frame_ms).controls
-                frames += group[name].f0_hz.shape[1]
+                tracks = read(path)
+                groups.setdefault((tracks.source, tracks.seed), {})[name] = tracks.controls
+                frames += len(tracks.voiced)
             advance(1)
             if frames >= BATCH_FRAMES:
-                yield group
-                group, frames = {}, 0
-        yield group
+                yield from groups.items()
+                groups, frames = {}, 0
+        yield from groups.items()

@@ -25,7 +25,14 @@ def report_unused(path: StrPath, parameters: Sequence[str]) -> None:
 def converted_tracks(
     path: StrPath, times_s: np.ndarray, columns: Mapping[str, np.ndarray], grid_s: np.ndarray
 ) -> Tracks:
-    """As ``tracks_from_columns``, but a value outside our range is named and moved to its end."""
+    """As ``tracks_from_columns``, for values that may be outside our ranges."""
+    return tracks_from_columns(path, times_s, within_range(path, times_s, columns), grid_s)
+
+
+def within_range(
+    path: StrPath, times_s: np.ndarray, columns: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """A value outside our range is named, and moved to the range's end."""
     clipped, outside = {}, []
     for name, values in columns.items():
         control = column_control(name)
@@ -35,4 +42,4 @@ def converted_tracks(
             place = f"{name} of {values[moved[0]]:g} at {times_s[moved[0]]:g} s"
             outside.append(f"{place} (kept within {control.low:g} to {control.high:g})")
     report_unused(path, outside)
-    return tracks_from_columns(path, times_s, clipped, grid_s)
+    return clipped

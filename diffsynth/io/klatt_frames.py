@@ -12,10 +12,10 @@ import numpy as np
 
 from diffsynth.errors import InputError, unknown_name
 from diffsynth.io.atomic import StrPath
-from diffsynth.io.conversion import converted_tracks, decibels, report_unused
+from diffsynth.io.conversion import converted_tracks, report_unused, within_range
+from diffsynth.io.klatt_levels import Program, matching_levels
 from diffsynth.io.text import read_text
 from diffsynth.io.tracks import Tracks, frame_times
-from diffsynth.klatt import circuit
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.limits import MAX_LABEL_BYTES
 
@@ -42,7 +42,6 @@ _KLP_DEFAULTS: Mapping[str, float] = {
 }
 
 _WITHOUT_COUNTERPART = {
-    "at": "at/aturb (breathiness)",
     "sk": "sk/skew (alternate periods)",
     "df": "dF (F1 while the glottis is open)",
     "db": "db (B1 while the glottis is open)",
@@ -50,25 +49,31 @@ _WITHOUT_COUNTERPART = {
     "agc": "agc (automatic gain)",
 }
 
-# What both programs multiply by at a level of 60 dB. Sources are relative to cascade voicing.
-_PARALLEL_VOICING, _ASPIRATION, _FRICATION = 2.24, 0.059, 0.295
-_BRANCH_GAINS = {"a1": 0.58, "a2": 0.22, "a3": 0.086, "a4": 0.058, "a5": 0.032, "a6": 0.043}
-_NASAL_GAIN, _BYPASS_GAIN = 0.86, 0.072
-_NOISE_POLE = 0.75
-
-# Their noise is low-passed and ours is flat, so levels are matched where each noise matters most.
-_ASPIRATION_HZ, _FRICATION_HZ = 1500.0, 3000.0
+_PAR_TILT_POLE = 0.033  # for each dB
+_KLP_TILT_POLES = {0: 0, 3: 0.233, 6: 0.433, 14: 0.7, 20: 0.825, 25: 0.9, 30: 0.955, 34: 0.995}
+_OPEN_SAMPLES = (10, 66)  # both programs keep the open phase within these
 
 
-def read_par(path: StrPath, *, frame_ms: float) -> Tracks:
+def read_par(path: StrPath, *, frame_ms: float, sample_rate: int | None = None) -> Tracks:
     """Read 40 numbers a frame. The file states neither the frame's length nor the sample rate."""
     frames = _read_frames(path, _lines(path), _PAR_COLUMNS)
     # The program's default rate, unless the formants show that the file was made for more.
-    rate_hz = 10000 if max(frames[f"f{n}"].max() for n in range(1, 7)) <= 5000 else 16000
+    usual = max(frames[f"f{n}"].max() for n in range(1, 7)) <= 5000
+    rate_hz = sample_rate or (10000 if usual else 16000)
+    # A cascade without bandwidths would ring for ever, so such a file is for the parallel branch.
+    formants = 5 if any(frames[f"b{n}"].any() for n in range(1, 6)) else 0
+    frames["tilt_pole"] = (_PAR_TILT_POLE * frames["tl"]).clip(0, 0.995)
     frames["f0"] /= 10
-    frames["oq"] = (100 * frames["kopen"] * frames["f0"] / rate_hz).clip(10, 100)  # from samples
+    frames["oq"] = 100 * frames["kopen"] * frames["f0"] / rate_hz  # from samples
     times_s = np.arange(len(frames["f0"])) * frame_ms / 1000
-    return _tracks(path, times_s, times_s[-1] + frame_ms / 1000, frames, rate_hz, formants=5)
+    program = Program(
+        rate_hz,
+        formants,
+        closure_slope=0.273,
+        low_pass_hz=0.38 * rate_hz,
+        output_pole=math.exp(-math.pi / 2),
+    )
+    return _tracks(path, times_s, times_s[-1] + frame_ms / 1000, frames, program)
 
 
 def read_klp(path: StrPath) -> Tracks:
@@ -96,8 +101,13 @@ def read_klp(path: StrPath) -> Tracks:
     end_ms = times_ms[-1] + constants["ui"] if varied and "du" not in given else constants["du"]
 
     frames = {name: np.full(len(times_ms), value, float) for name, value in constants.items()}
-    rate_hz, formants = constants["sr"], min(round(constants["nf"]), 6)
-    return _tracks(path, times_ms / 1000, end_ms / 1000, {**frames, **varied}, rate_hz, formants)
+    frames |= varied
+    frames["tilt_pole"] = np.interp(frames["tl"], *zip(*_KLP_TILT_POLES.items(), strict=True))
+    frames["p1"] = frames["b1"]  # klsyn reads p1, and does not use it
+    rate_hz, formants = constants["sr"], min(round(constants["nf"]), 8)
+    low_pass_hz = 3800 * max(rate_hz // 10000, 1)
+    program = Program(rate_hz, formants, closure_slope=0.293, low_pass_hz=low_pass_hz)
+    return _tracks(path, times_ms / 1000, end_ms / 1000, frames, program)
 
 
 def _lines(path: StrPath) -> list[Line]:
@@ -137,7 +147,7 @@ def _number(path: StrPath, line: int, name: str, word: str) -> float:
 
 
 def _tracks(
-    path: StrPath, times_s: np.ndarray, end_s: float, frames: Frames, rate_hz: float, formants: int
+    path: StrPath, times_s: np.ndarray, end_s: float, frames: Frames, program: Program
 ) -> Tracks:
     unused = [what for name, what in _WITHOUT_COUNTERPART.items() if np.any(frames.get(name, 0))]
     if np.any(frames.get("ss", 2) != 2):
@@ -146,14 +156,13 @@ def _tracks(
         unused.append("a5 and a6 for parallel voicing")
     report_unused(path, unused)
 
-    columns = _filters(frames, formants)
-    with np.errstate(all="ignore"):  # absurd frequencies are named when they are brought in range
-        columns |= _levels(frames, columns, rate_hz)
+    columns = within_range(path, times_s, _filters(frames, program))
     grid_s = frame_times(path, 0.0, max(end_s - 1 / FRAME_RATE_HZ, 0.0))
+    columns |= matching_levels(frames, columns, program)
     return converted_tracks(path, times_s, columns, grid_s)
 
 
-def _filters(frames: Frames, formants: int) -> dict[str, np.ndarray]:
+def _filters(frames: Frames, program: Program) -> dict[str, np.ndarray]:
     """The pitch, the pulse's shape, and every frequency and bandwidth."""
 
     def either(name: str, other: str) -> np.ndarray:
@@ -161,62 +170,20 @@ def _filters(frames: Frames, formants: int) -> dict[str, np.ndarray]:
         fallback = np.where(frames[other] > 0, frames[other], _KLP_DEFAULTS[name])
         return np.where(frames[name] > 0, frames[name], fallback)
 
+    shortest, longest = (samples * frames["f0"] / program.rate_hz for samples in _OPEN_SAMPLES)
     columns = {
         "f0_hz": frames["f0"],
-        "open_quotient": frames["oq"] / 100,
-        "tilt_db": frames["tl"],
+        "open_quotient": (frames["oq"] / 100).clip(shortest, longest).clip(0.1, 1),
+        "tilt_db": program.tilt_db(frames["tilt_pole"]),
         "nasal_pole_hz": either("fp", "fz"),
         "nasal_pole_bandwidth_hz": either("bp", "bz"),
         "nasal_zero_hz": either("fz", "fp"),
         "nasal_zero_bandwidth_hz": either("bz", "bp"),
     }
     # Our two branches share their frequencies, so a formant that either uses is in both.
-    count = max(n for n in range(1, 7) if n <= formants or frames[f"a{n}"].any())
+    count = max(n for n in range(1, 7) if n <= (program.cascade or 5) or frames[f"a{n}"].any())
     for n in range(1, count + 1):
         columns[f"f{n}_hz"] = frames[f"f{n}"]
         columns[f"b{n}_hz"] = either(f"b{n}", f"p{n}")
         columns[f"parallel_b{n}_hz"] = either(f"p{n}", f"b{n}")
     return columns
-
-
-def _levels(frames: Frames, filters: Frames, rate_hz: float) -> dict[str, np.ndarray]:
-    """Our levels for theirs. Their parallel resonators have unit gain at 0 Hz, ours at the peak."""
-
-    def shifted(name: str, gain: np.ndarray | float) -> np.ndarray:
-        level_db = np.nan_to_num(frames[name] + decibels(gain)).clip(min=0)
-        return np.where(frames[name] > 0, level_db, frames[name])
-
-    def zero(frequency_hz: np.ndarray | float, radius: np.ndarray | float = 1.0) -> np.ndarray:
-        """``|1 - radius / z|``."""
-        return np.abs(1 - radius * np.exp(-2j * np.pi * frequency_hz / rate_hz))
-
-    def peak(frequency_hz: np.ndarray, bandwidth_hz: np.ndarray) -> np.ndarray:
-        radius = np.exp(-np.pi * bandwidth_hz / rate_hz)
-        return zero(frequency_hz, radius) ** 2 / ((1 - radius) * zero(2 * frequency_hz, radius))
-
-    voicing = circuit.VOICING_SCALE
-    noise = voicing * math.sqrt(circuit.RATE_HZ / rate_hz)  # the same power in each hertz
-    aspiration = noise * _ASPIRATION / zero(_ASPIRATION_HZ, _NOISE_POLE)
-    # They difference the voice on its way to R2-R6 but low-pass the noise. The formants' levels
-    # allow for the difference, so the frication's level must undo it.
-    difference = zero(_FRICATION_HZ)
-    frication = noise * _FRICATION / zero(_FRICATION_HZ, _NOISE_POLE) / difference
-    nasal = peak(filters["nasal_pole_hz"], filters["nasal_pole_bandwidth_hz"])
-    levels = {
-        "gain_db": np.where(frames["g0"] > 3, frames["g0"] - 60, 0),  # they take 0 for the default
-        "voicing_db": frames["av"],
-        "aspiration_db": shifted("ah", aspiration / circuit.ASPIRATION_SCALE),
-        "frication_db": shifted("af", frication / circuit.FRICATION_SCALE),
-        "parallel_voicing_db": shifted(
-            "ap", voicing * _PARALLEL_VOICING / circuit.PARALLEL_VOICING_SCALE
-        ),
-        "parallel_nasal_db": shifted("an", _NASAL_GAIN * nasal),
-        "bypass_db": shifted("ab", _BYPASS_GAIN * difference),
-    }
-    for n, (name, gain) in enumerate(_BRANCH_GAINS.items(), start=1):
-        if (frequency_hz := filters.get(f"f{n}_hz")) is not None:
-            response = peak(frequency_hz, filters[f"parallel_b{n}_hz"])
-            levels[f"a{n}_db"] = shifted(
-                name, gain * response * (zero(frequency_hz) if n > 1 else 1)
-            )
-    return levels

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import torch
 
+from diffsynth.dsp import lf
 from diffsynth.errors import InputError
 from diffsynth.io import klattgrid_file
 from diffsynth.io.atomic import StrPath
@@ -44,35 +45,56 @@ _NASAL = {
     "nasal_zero_hz": "nasal_antiformants 1",
     "nasal_zero_bandwidth_hz": "nasal_antiformants_bandwidths 1",
 }
+_TRACHEAL = {
+    k.replace("nasal", "tracheal"): v.replace("nasal", "tracheal") for k, v in _NASAL.items()
+}
+_NOT_IN_PRAAT = {
+    "rd": "rd, but for its open phase",
+    "jitter_percent": "jitter",
+    "shimmer_percent": "shimmer",
+    "equaliser_db": "the equaliser",
+    "high_band_db": "the band above 8 kHz",
+}
 _FRICATION_FORMANTS = range(2, PARALLEL_FORMANTS + 1)  # neither synthesizer plays the first
 
 
 def write_klattgrid(path: StrPath, tracks: Tracks) -> None:
-    """Write everything but parallel voicing, which becomes cascade voicing."""
+    """Write all that Praat has, and name the rest. Parallel voicing becomes cascade voicing."""
     columns = tracks.columns()
+    if tracks.controls.rd is not None:
+        columns["open_quotient"] = lf.open_quotient(tracks.controls.rd)[0].numpy()
     f0_hz = circuit.running_f0_hz(tracks.controls.f0_hz)[0].numpy()
     tiers = {"pitch": bridge(tracks.times_s, f0_hz, tracks.voiced)}
     tiers |= {name: np.array([power]) for name, power in _KLGLOTT88.items()}
     tiers |= {name: columns[column] / scale for column, (name, scale) in _ALIKE.items()}
     if tiers["spectralTilt"].any():
         tiers["spectralTilt"] = tiers["spectralTilt"].clip(min=_MIN_TILT_DB)
-    pole, pole_bandwidth, zero, zero_bandwidth = (columns[column] for column in _NASAL)
-    if (pole != zero).any() or (pole_bandwidth != zero_bandwidth).any():
-        tiers |= {name: columns[column] for column, name in _NASAL.items()}
+    for pair in (_NASAL, _TRACHEAL):
+        values = [columns.get(name, np.array([CONTROLS[name].default])) for name in pair]
+        if (values[0] != values[2]).any() or (values[1] != values[3]).any():
+            tiers |= dict(zip(pair.values(), values, strict=True))
+    if "double_pulsing_percent" in columns:
+        tiers["doublePulsing"] = columns["double_pulsing_percent"] / 100
     for n, (frequency_hz, bandwidth_hz) in enumerate(_cascade(tracks), start=1):
         tiers |= {f"oral_formants {n}": frequency_hz, f"oral_formants_bandwidths {n}": bandwidth_hz}
     if columns["frication_db"].any():
         tiers |= _frication_tiers(columns, tiers)
+    given = tracks.controls.as_dict()
+    lost = [what for name, what in _NOT_IN_PRAAT.items() if name in given and given[name].any()]
     if columns["parallel_voicing_db"].any():
-        report_unused(path, ["parallel voicing, which is written as cascade voicing"])
+        lost.append("parallel voicing, which is written as cascade voicing")
+    report_unused(path, lost)
     tiers["voicingAmplitude"] = np.array([_MUTE_DB])  # Praat plays no grid without this tier
     tiers |= _source_tiers(columns, tiers["pitch"])
     points = {name: _corners(tracks.times_s, values) for name, values in tiers.items()}
     klattgrid_file.save(path, KlattGrid(tracks.start_s, tracks.end_s, points))
 
 
-def read_klattgrid(path: StrPath) -> Tracks:
-    """Read a KlattGrid, naming the tiers in use that have no counterpart here."""
+def read_klattgrid(path: StrPath, *, keep_levels: bool = False) -> Tracks:
+    """Read a KlattGrid, naming the tiers in use that have no counterpart here.
+
+    Our normal level is its loudest voicing or, with ``keep_levels``, 90 dB SPL.
+    """
     grid = klattgrid_file.load(path)
     last_s = max(grid.end_s - 1 / FRAME_RATE_HZ, grid.start_s)
     times_s = frame_times(path, grid.start_s, last_s)
@@ -81,13 +103,14 @@ def read_klattgrid(path: StrPath) -> Tracks:
     columns = {"f0_hz": unread.take("pitch", 0.0)}
     for column, (name, scale) in _ALIKE.items():
         columns[column] = unread.take(name, _OPEN_PHASE if name == "openPhase" else 0.0) * scale
-    if any(name in unread for name in _NASAL.values()):
-        # Ours come as a pair. The one that Praat lacks is made too high and broad to matter.
-        columns |= {
-            column: unread.take(name, CONTROLS[column].high) for column, name in _NASAL.items()
-        }
+    for pair in (_NASAL, _TRACHEAL):
+        if any(name in unread for name in pair.values()):
+            # Ours come as a pair. The one that Praat lacks is made too high and broad to matter.
+            columns |= {ours: unread.take(name, CONTROLS[ours].high) for ours, name in pair.items()}
+    if "doublePulsing" in unread:
+        columns["double_pulsing_percent"] = 100 * unread.take("doublePulsing", 0.0)
     columns |= _read_cascade(path, unread)
-    columns |= _read_sources(unread, columns)
+    columns |= _read_sources(unread, columns, keep_levels)
     columns |= _read_frication(unread, columns)
     report_unused(path, unread.in_use())
     return converted_tracks(path, times_s, columns, times_s)
@@ -142,6 +165,10 @@ def _source_tiers(columns: Columns, f0_hz: np.ndarray) -> Columns:
         for (name, gain_db), level_db in zip(gains_db.items(), ours, strict=True)
         if level_db.any()  # Praat's 0 dB is not off, and it would turn a silence up to full scale
     }
+    if "breathiness_db" in columns and voicing_db.any():  # ours rises and falls with the voicing
+        breath = _amplitude(columns["breathiness_db"]) * _amplitude(voicing_db)
+        breath_db = decibels(breath) + gains_db["aspirationAmplitude"] + columns["gain_db"]
+        levels_db["breathinessAmplitude"] = breath_db
     loudest_db = max((level_db.max() for level_db in levels_db.values()), default=0.0)
     return {name: (db + _LOUDEST_DB_SPL - loudest_db).clip(min=0) for name, db in levels_db.items()}
 
@@ -187,7 +214,7 @@ def _read_cascade(path: StrPath, unread: _Unread) -> Columns:
     return columns
 
 
-def _read_sources(unread: _Unread, columns: Columns) -> Columns:
+def _read_sources(unread: _Unread, columns: Columns, keep_levels: bool) -> Columns:
     gains_db = _source_gains_db(columns["f0_hz"], columns["open_quotient"])
     theirs = [unread.take(name, 0.0) for name in gains_db]
     ours = [
@@ -195,11 +222,15 @@ def _read_sources(unread: _Unread, columns: Columns) -> Columns:
         for db, gain in zip(theirs, gains_db.values(), strict=True)
     ]
     loudest_db = next((db.max() for db in ours if db.max() > -np.inf), 0.0)  # voicing, if any
+    if keep_levels:
+        loudest_db = _LOUDEST_DB_SPL - decibels(circuit.VOICING_SCALE)
     names = ("voicing_db", "aspiration_db", "frication_db")
-    return {
-        name: (db - loudest_db + circuit.NORMAL_DB).clip(min=0)
-        for name, db in zip(names, ours, strict=True)
-    }
+    levels = {name: db - loudest_db for name, db in zip(names, ours, strict=True)}
+    if (breath_db := unread.take("breathinessAmplitude", 0.0)).any():
+        heard = (breath_db > 0) & (theirs[0] > 0)
+        relative_db = breath_db - gains_db["aspirationAmplitude"] - ours[0]
+        levels["breathiness_db"] = np.where(heard, relative_db, -np.inf)
+    return {name: (db + circuit.NORMAL_DB).clip(min=0) for name, db in levels.items()}
 
 
 def _read_frication(unread: _Unread, columns: Columns) -> Columns:

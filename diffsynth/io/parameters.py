@@ -10,22 +10,28 @@ from diffsynth.io.klattgrid import read_klattgrid
 from diffsynth.io.table import TABLE_SUFFIXES
 from diffsynth.io.tracks import Tracks, read_tracks
 
-PARAMETER_SUFFIXES = (".csv", ".tsv", ".klattgrid", ".par", ".klp")
+PARAMETER_SUFFIXES = (".csv", ".tsv", ".parquet", ".klattgrid", ".par", ".klp")
 """What a folder is searched for, in lower case."""
 
 PAR_FRAME_MS = 10.0
 """The default of the program that ``.par`` files are made for."""
 
 
-def read_parameters(path: StrPath, *, par_frame_ms: float = PAR_FRAME_MS) -> Tracks:
+def read_parameters(
+    path: StrPath,
+    *,
+    par_frame_ms: float = PAR_FRAME_MS,
+    par_sample_rate: int | None = None,
+    keep_levels: bool = False,
+) -> Tracks:
     """Read a tracks, KlattGrid, ``.par`` or ``.klp`` file, with a warning for what is left out."""
     match Path(path).suffix.lower():
-        case suffix if suffix in TABLE_SUFFIXES:
+        case suffix if suffix in (*TABLE_SUFFIXES, ".parquet"):
             return read_tracks(path)
         case ".klattgrid":
-            return read_klattgrid(path)
+            return read_klattgrid(path, keep_levels=keep_levels)
         case ".par":
-            return read_par(path, frame_ms=par_frame_ms)
+            return read_par(path, frame_ms=par_frame_ms, sample_rate=par_sample_rate)
         case ".klp":
             return read_klp(path)
         case suffix if suffix in AUDIO_SUFFIXES:

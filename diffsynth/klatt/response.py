@@ -48,6 +48,12 @@ def expected_power(controls: Controls, *, source: str = "klglott88") -> Tensor:
 
     It takes the pulses as regular, and leaves out the band above 8 kHz.
     """
+    power = expected_density(controls, source=source)
+    return power @ _TO_BANDS.like(power)
+
+
+def expected_density(controls: Controls, *, source: str = "klglott88") -> Tensor:
+    """`expected_power` at each of `POINTS_HZ`. White noise of unit variance has 1 at all."""
     controls = with_pulse_shape(controls.clamp(), source)
     circuit, omega = Circuit.from_controls(controls), _OMEGA.like(controls.f0_hz)
     net = SteadyNetwork(omega)
@@ -67,7 +73,7 @@ def expected_power(controls: Controls, *, source: str = "klglott88") -> Tensor:
     ).sum(0)
     if controls.equaliser_db is not None:
         power = power * 10 ** (controls.equaliser_db @ _FROM_KNOTS.like(power) / 10)
-    return power @ _TO_BANDS.like(power)
+    return power
 
 
 def _even_points_hz(count: int) -> Tensor:
@@ -95,7 +101,7 @@ def _pulse_power(controls: Controls, omega: Tensor, source: str) -> Tensor:
 
 
 with torch.device("cpu"):
-    _POINTS_HZ = _even_points_hz(BANDS * POINTS_A_BAND)
-    _TO_BANDS = Constant(band_weights(_POINTS_HZ, BANDS, _POINTS_HZ + KNEE_HZ).numpy())
-_OMEGA = Constant(2 * np.pi / RATE_HZ * _POINTS_HZ.numpy())
-_FROM_KNOTS = knot_weights(EQUALISER_HZ, _POINTS_HZ.numpy())
+    POINTS_HZ = _even_points_hz(BANDS * POINTS_A_BAND)
+    _TO_BANDS = Constant(band_weights(POINTS_HZ, BANDS, POINTS_HZ + KNEE_HZ).numpy())
+_OMEGA = Constant(2 * np.pi / RATE_HZ * POINTS_HZ.numpy())
+_FROM_KNOTS = knot_weights(EQUALISER_HZ, POINTS_HZ.numpy())

@@ -40,7 +40,7 @@ def recording_section(shown: Shown, *, excerpts: int) -> Section:
     length = round(EXCERPT_S * shown.sample_rate)
     count = min(excerpts, -(-len(shown.samples) // length))
     if count == 1 and shown.tracks.voiced.any():  # do not spend the only one on a silent lead-in
-        onset_s = shown.tracks.times_s[shown.tracks.voiced][0]
+        onset_s = shown.tracks.times_s[shown.tracks.voiced][0] - shown.tracks.start_s
         first = np.clip((onset_s - 0.5) * shown.sample_rate, 0, max(len(shown.samples) - length, 0))
         starts = np.array([first])
     else:
@@ -65,7 +65,7 @@ def _excerpt(shown: Shown, piece: slice) -> list[Markup]:
     if shown.resynthesis is not None:
         sounds["Resynthesis"] = shown.resynthesis[piece]
     sounds = {name: resample(sound, shown.sample_rate, RATE_HZ) for name, sound in sounds.items()}
-    start_s = piece.start / shown.sample_rate
+    start_s = shown.tracks.start_s + piece.start / shown.sample_rate
     short = len(sounds["Recording"]) < _SIDE_BY_SIDE_S * RATE_HZ
     width = _share_of_width(len(sounds) if short else 1)
     charts = [

@@ -56,7 +56,9 @@ def test_excerpts_join_into_the_tracks_of_the_whole(talk, cut, tmp_path, kind):
         middle = round(100 * (row.start_s + row.end_s))
         assert table.f2_hz[middle] == pytest.approx(row.f2_50_hz, rel=0.01)
     assert not list((tmp_path / ".progress").rglob(f"*.{kind}"))
-    np.testing.assert_equal(fit(talk, **QUICK).tracks["talk"].columns(), result.tracks["talk"].columns())
+    np.testing.assert_equal(
+        fit(talk, **QUICK).tracks["talk"].columns(), result.tracks["talk"].columns()
+    )
 
 
 def test_the_resynthesis_has_the_recordings_length_and_loudness(talk, cut, tmp_path):

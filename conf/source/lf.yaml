@@ -1,0 +1,3 @@
+# @package _global_
+# The Liljencrants-Fant pulse, shaped by Rd.
+source: lf
