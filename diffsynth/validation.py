@@ -6,10 +6,10 @@ Nothing here imports torch, so the command line can refuse a bad setting at once
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import is_dataclass
 from functools import cache, wraps
-from typing import Annotated, Any, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from pydantic import BeforeValidator, ConfigDict, InstanceOf, TypeAdapter, ValidationError
 
@@ -18,6 +18,7 @@ from diffsynth.errors import DiffsynthError, SettingError, unknown_name
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 
+_LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 Text = Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, os.PathLike) else v)]
@@ -72,28 +73,45 @@ def check(function: Callable[..., Any], name: str, value: Any) -> Any:
     try:
         result = adapter.validate_python(value)
     except ValidationError as error:
-        raise _one_line(name, error) from None
+        raise _one_line(name, _kind(function, name), error) from None
     if isinstance(value, bool) and type(result) in (int, float):
         raise SettingError(name, f"must be a number, not {value}")
     return result
 
 
+def allowed_values(kind: Any) -> Iterator[str]:
+    """The choices in an annotation, or its range in words."""
+    if get_origin(kind) is Literal:
+        yield from map(str, get_args(kind))
+        return
+    limits = getattr(kind, "metadata", [kind])  # a Field's, or a limit itself
+    ends = {key: getattr(own, key) for own in limits for key in _LIMITS if hasattr(own, key)}
+    if ends.keys() == {"ge", "le"}:
+        yield f"from {ends['ge']:.10g} to {ends['le']:.10g}"
+    elif ends:
+        yield " and ".join(f"{word} {ends[k]:.10g}" for k, word in _LIMITS.items() if k in ends)
+    yield from dict.fromkeys(text for inner in get_args(kind) for text in allowed_values(inner))
+
+
+@cache
+def _kind(function: Callable[..., Any], name: str) -> Any:
+    return get_type_hints(function, include_extras=True).get(name, Any)
+
+
 @cache
 def _adapter(function: Callable[..., Any], name: str) -> TypeAdapter[Any]:
-    kind = get_type_hints(function, include_extras=True).get(name, Any)
+    kind = _kind(function, name)
     if is_dataclass(kind):  # pydantic would rebuild it, and takes no config for one
         return TypeAdapter(Annotated[kind, InstanceOf()])
     return TypeAdapter(kind, config=_CONFIG)
 
 
-def _one_line(name: str, error: ValidationError) -> DiffsynthError:
+def _one_line(name: str, kind: Any, error: ValidationError) -> DiffsynthError:
     first = error.errors()[0]
+    cause = first["msg"].removeprefix("Input ").removeprefix("Value error, ").split(", unable")[0]
     if first["type"] == "literal_error":
-        choices = first["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        return unknown_name(name, str(first["input"]), choices)
-    cause = (
-        first["msg"].removeprefix("Input ").removeprefix("Value error, ").replace("should", "must")
-    )
-    cause = cause.replace("greater than or equal to", "at least")
-    cause = cause.replace("less than or equal to", "at most").split(", unable")[0]
-    return SettingError(name, f"{cause[0].lower()}{cause[1:]}, not {first['input']!r}")
+        return unknown_name(name, str(first["input"]), allowed_values(kind))
+    if first["type"].startswith(("greater_than", "less_than")):
+        cause = f"must be {' or '.join(allowed_values(kind))}"
+    cause = cause[0].lower() + cause[1:]
+    return SettingError(name, f"{cause.replace('should', 'must')}, not {first['input']!r}")

@@ -38,7 +38,7 @@ def test_a_mapping_can_be_one_text_with_length_marks():
     [
         ({"sorce": "pulse"}, "unknown setting 'sorce'; did you mean 'source'?"),
         ({"source": "nose"}, "unknown source 'nose'; did you mean 'noise'?"),
-        ({"length_cm": 99}, "length_cm must be at most 30, not 99"),
+        ({"length_cm": 99}, "length_cm must be from 5 to 30, not 99"),
         ({"length_cm": math.nan}, "length_cm must be a finite number, not nan"),
         ({"sections": 1.5}, "sections must be a valid integer"),
         ({"sections": True}, "sections must be a number, not True"),

@@ -5,11 +5,12 @@ import re
 import shutil
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from collections.abc import Sequence
+from typing import Any, get_type_hints
 
 from diffsynth.cli.command import Command, command_words, find_command
 from diffsynth.config import CONF, NOT_ARGUMENTS, options_of, read_conf
+from diffsynth.validation import allowed_values
 
 _NAME_COLUMN = 32
 _WIDEST = 110
@@ -41,7 +42,7 @@ def command_help(command: Command) -> str:
     for name in (name for name in described if name not in command.defaults):
         sections["Arguments"].append((name.upper(), described[name]))
     for name, default in (command.defaults | {"out": read_conf(command.name)["out"]}).items():
-        allowed = ", ".join(list(_allowed(annotations[name])) or options_of(name))
+        allowed = ", ".join(list(allowed_values(annotations[name])) or options_of(name))
         text = described[name] + (f" ({allowed})" if allowed else "")
         sections["Settings"].append((f"{name}={_as_typed(default)}", text))
     for row, options in _option_rows(command).items():
@@ -77,18 +78,6 @@ def _option_rows(command: Command) -> dict[tuple[str, str], list[str]]:
                 comment = " ".join(comments.get(key, "").replace("# ", "").split())
                 rows[f"{group}.{key}={_as_typed(option[key])}", comment].append(f"{group}={name}")
     return rows
-
-
-def _allowed(kind: Any) -> Iterator[str]:
-    """The choices or the range in an annotation."""
-    if get_origin(kind) is Literal:
-        yield from map(str, get_args(kind))
-        return
-    ends = {k: getattr(m, k) for m in getattr(kind, "metadata", ()) for k in dir(m) if len(k) == 2}
-    words = {"ge": "from", "gt": "above", "le": "to", "lt": "below"}
-    if limits := [f"{word} {ends[key]:.10g}" for key, word in words.items() if key in ends]:
-        yield " ".join(limits)
-    yield from dict.fromkeys(text for inner in get_args(kind) for text in _allowed(inner))
 
 
 def _as_typed(value: Any) -> str:

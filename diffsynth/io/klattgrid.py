@@ -31,6 +31,8 @@ _OPEN_PHASE = 0.7  # Praat's default
 _KLGLOTT88 = {"power1": 2.0, "power2": 3.0}
 _NOISE_POLE = 0.75  # Praat low-passes its uniform noise, and ours is flat
 _ASPIRATION_HZ = 1500.0  # where the two aspirations are matched
+_WHITE_DB = decibels(math.sqrt(circuit.RATE_HZ / _PRAAT_RATE_HZ / 3))  # its noise's density
+_BREATH_GAIN_DB = decibels(circuit.ASPIRATION_SCALE) - _WHITE_DB  # this one is not low-passed
 _BYPASS_HZ = 4000.0
 _MIN_TILT_DB = 0.01  # a tilt that runs down to 0 can turn the rest of Praat's sound into NaN
 
@@ -123,7 +125,7 @@ def _amplitude(level_db: np.ndarray) -> np.ndarray:
 def _noise_db(frequency_hz: np.ndarray | float) -> np.ndarray:
     """The spectral density of Praat's noise over that of ours."""
     low_pass = np.abs(1 - _NOISE_POLE * np.exp(-2j * np.pi * frequency_hz / _PRAAT_RATE_HZ))
-    return decibels(math.sqrt(circuit.RATE_HZ / _PRAAT_RATE_HZ / 3) / low_pass)
+    return _WHITE_DB - decibels(low_pass)
 
 
 def _source_gains_db(f0_hz: np.ndarray, open_quotient: np.ndarray) -> Mapping[str, np.ndarray]:
@@ -167,7 +169,7 @@ def _source_tiers(columns: Columns, f0_hz: np.ndarray) -> Columns:
     }
     if "breathiness_db" in columns and voicing_db.any():  # ours rises and falls with the voicing
         breath = _amplitude(columns["breathiness_db"]) * _amplitude(voicing_db)
-        breath_db = decibels(breath) + gains_db["aspirationAmplitude"] + columns["gain_db"]
+        breath_db = decibels(breath) + _BREATH_GAIN_DB + columns["gain_db"]
         levels_db["breathinessAmplitude"] = breath_db
     loudest_db = max((level_db.max() for level_db in levels_db.values()), default=0.0)
     return {name: (db + _LOUDEST_DB_SPL - loudest_db).clip(min=0) for name, db in levels_db.items()}
@@ -228,7 +230,7 @@ def _read_sources(unread: _Unread, columns: Columns, keep_levels: bool) -> Colum
     levels = {name: db - loudest_db for name, db in zip(names, ours, strict=True)}
     if (breath_db := unread.take("breathinessAmplitude", 0.0)).any():
         heard = (breath_db > 0) & (theirs[0] > 0)
-        relative_db = breath_db - gains_db["aspirationAmplitude"] - ours[0]
+        relative_db = breath_db - _BREATH_GAIN_DB - ours[0]
         levels["breathiness_db"] = np.where(heard, relative_db, -np.inf)
     return {name: (db + circuit.NORMAL_DB).clip(min=0) for name, db in levels.items()}
 

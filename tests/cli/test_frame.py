@@ -132,7 +132,7 @@ def test_a_slip_in_a_users_config_is_one_line(tmp_path, capsys, text, message):
         ("fit x experiment=limits", "diffsynth fit-durations"),
         ("fit x seed=abc", "seed must be a valid integer"),
         ("fit x seed=(", "seed=("),
-        ("fit x heldout=2", "heldout must be at most 1"),
+        ("fit x heldout=2", "heldout must be from 0 to 1"),
         ("fit x shard=2 shards=2", "shard must be less than shards"),
         ("fit x out=", "out needs a value"),
         ("fit x --out run", "out=VALUE"),

@@ -147,12 +147,12 @@ def test_we_play_the_vowel_that_praat_plays(path, praat_vowel, form, caplog):
 
 
 def test_tiers_in_use_that_we_lack_are_named(path, praat_vowel, caplog):
-    call(praat_vowel, "Add double pulsing point", 0.1, 0.5)
+    call(praat_vowel, "Add power1 point", 0.1, 3)
     call(praat_vowel, "Add collision phase point", 0.1, 0)
     call(praat_vowel, "Add open phase point", 0.1, 0.05)
     praat_vowel.save(str(path))
     read_klattgrid(path)
-    assert "cannot honour" in caplog.text and "doublePulsing" in caplog.text
+    assert "cannot honour" in caplog.text and "power1" in caplog.text
     assert "open_quotient of 0.05" in caplog.text
     assert "collisionPhase" not in caplog.text
 
