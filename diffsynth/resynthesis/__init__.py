@@ -1,1 +1,1 @@
-"""The controls that, with measured formants, give a recording back."""
+"""The controls that, with measured F0 and formants, give a recording back."""

@@ -5,13 +5,13 @@ sentence fills a batch.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import avg_pool1d, pad
 
 from diffsynth.klatt.batches import stack
 from diffsynth.klatt.controls import Controls
@@ -26,6 +26,13 @@ FADE_FRAMES = 4
 """One piece's controls give way to the next one's over this many."""
 
 LOUD_QUANTILE = 0.99
+SMOOTHING_FRAMES = 5
+"""25 ms: two periods of the lowest voice."""
+
+
+def moving_average(track: Tensor) -> Tensor:
+    """Over `SMOOTHING_FRAMES`, along the last axis."""
+    return avg_pool1d(track, SMOOTHING_FRAMES, 1, SMOOTHING_FRAMES // 2, count_include_pad=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +40,7 @@ class Pieces:
     """A batch of pieces. The tracks and masks are ``(pieces, PIECE_FRAMES)``.
 
     Attributes:
-        tracks: F0 and the formants.
+        tracks: F0, the pulses' phase and the formants.
         audio: The recording, scaled as the loss expects.
         phase, first_frame: Where each piece stands in the whole recording's resynthesis.
         sounding: False in digital silence, and outside the recording.
@@ -56,13 +63,18 @@ class Pieces:
         rest = {name: torch.cat([getattr(b, name) for b in batches]).to(device) for name in names}
         return cls(tracks, **rest)
 
+    def last_seen(self, track: Tensor) -> Tensor:
+        """A ``(pieces, frames, columns)`` track, held through the frames that are not seen."""
+        frame = torch.arange(track.shape[1], device=track.device)
+        return track.take_along_dim((frame * self.seen).cummax(1).values[..., None], dim=1)
 
-class Whole:
-    """One recording, which hands out its pieces and takes them back fitted.
+
+class Cutter:
+    """Cuts one recording into pieces, and cross-fades their fitted controls into whole tracks.
 
     Args:
         samples: At 16 kHz.
-        tracks: F0 and the formants, as a batch of one.
+        tracks: F0, the pulses' phase and the formants, as a batch of one.
         voiced, seen: ``(frames,)``, Boolean.
     """
 
@@ -73,7 +85,7 @@ class Whole:
         self.pieces = math.ceil(self.frames / STRIDE_FRAMES)
         self._tracks, self._voiced, self._seen = tracks, voiced, seen
         self._phase = klatt.schedule(tracks)[1]
-        self._fitted = tracks.map(lambda track: track.clone(memory_format=torch.contiguous_format))
+        self._fitted: dict[str, Tensor] = {}
 
         self._audio = torch.as_tensor(samples, dtype=torch.float32)
         blocks = pad(self._audio, (0, self.frames * FRAME_SAMPLES - len(samples)))
@@ -104,17 +116,18 @@ class Whole:
             seen=self._seen[inside],
         )
 
-    def keep(self, index: int, fitted: Controls, row: int) -> None:
-        """Take a row of a batch as this piece's controls. Pieces come back in order."""
+    def keep(self, index: int, fitted: Mapping[str, Tensor]) -> None:
+        """Take one piece's controls, each ``(PIECE_FRAMES, ...)``. Pieces come back in order."""
         first = index * STRIDE_FRAMES - MARGIN_FRAMES
-        frame = torch.arange(max(first, 0), min(first + PIECE_FRAMES, self.frames))
-        share = ((frame - index * STRIDE_FRAMES + 0.5) / FADE_FRAMES + 0.5).clamp(0, 1)
-        share = share if index else torch.ones_like(share)
-        for name in self._fitted.as_dict():
-            old = torch.atleast_3d(getattr(self._fitted, name))[0, frame[0] : frame[-1] + 1]
-            new = torch.atleast_3d(getattr(fitted, name))[row, frame - first]
-            old.lerp_(new, share[:, None])
+        start, stop = max(first, 0), min(first + PIECE_FRAMES, self.frames)
+        share = (torch.arange(start, stop) - index * STRIDE_FRAMES + 0.5) / FADE_FRAMES + 0.5
+        share = share.clamp(0 if index else 1, 1)[:, None]
+        for name, track in fitted.items():
+            if not index:
+                self._fitted[name] = track.new_zeros(1, self.frames, *track.shape[1:])
+            old = torch.atleast_3d(self._fitted[name])[0, start:stop]
+            old.lerp_(track[start - first : stop - first].reshape(old.shape), share)
 
     def fitted(self) -> Controls:
-        """The controls that were kept, at the recording's own level."""
-        return replace(self._fitted, gain_db=torch.tensor(self._gain_db)).clamp()
+        """The tracks with the controls that were kept, at the recording's own level."""
+        return replace(self._tracks, **self._fitted, gain_db=torch.tensor(self._gain_db)).clamp()

@@ -1,7 +1,8 @@
-"""The second stage of a free fit: sources, noise and levels, through the waveform."""
+"""The second stage of a free fit: sources, noise and levels, by analysis and synthesis."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -10,20 +11,31 @@ from pydantic import Field, NonNegativeFloat
 from torch import Tensor, nn
 
 from diffsynth.analysis.voicing import Voicing
+from diffsynth.dsp.interpolation import held
 from diffsynth.klatt import Controls, Klatt
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
-from diffsynth.losses.spectrogram import row_losses
-from diffsynth.optimise import Optimiser, minimise
-from diffsynth.resynthesis.controls import Offsets, first_guess
-from diffsynth.resynthesis.pieces import Pieces, Whole
+from diffsynth.klatt.high_band import high_band_levels
+from diffsynth.klatt.pulses import phase_shift_to, with_pulse_shape
+from diffsynth.losses.spectrogram import BandLoss, row_losses
+from diffsynth.optimise import Adam, Optimiser, minimise
+from diffsynth.resynthesis.correction import fit_equaliser
+from diffsynth.resynthesis.offsets import PRIORS, Offsets
+from diffsynth.resynthesis.pieces import Cutter, Pieces
+from diffsynth.resynthesis.starts import source_levels
 from diffsynth.tracking.free import FormantFit
 from diffsynth.validation import checked
 
 PIECES_AT_ONCE = {"cpu": 32, "cuda": 512, "mps": 128}
 """What a CPU's cache holds, and enough to keep a GPU busy."""
 
-STEP_SIZE = 0.45
-"""In the units of `FREEDOMS`."""
+STEP_SIZE = 0.04
+LARGEST_STEP = 0.25
+"""In the scales of `PRIORS`, and the first for each step of the fit: the start is close, and a
+short descent has no time to recover from a long stride."""
+
+F0_DECIMALS = 3
+"""As a tracks file has it. The pulses' phase is the sum of F0, so it must be rounded first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +56,7 @@ class Refined:
 class RefineSettings:
     """Fitting the sources, noise and levels; ``conf/refine`` describes each."""
 
-    steps: Annotated[int, Field(ge=0, le=100_000)] = 40
+    steps: Annotated[int, Field(ge=0, le=100_000)] = 3
     smoothness: NonNegativeFloat = 1.0
 
 
@@ -53,42 +65,56 @@ def refine(
     formants: Sequence[FormantFit],
     *,
     klatt: Klatt,
-    loss: nn.Module,
-    settings: RefineSettings,
-    optimiser: Optimiser,
+    loss: nn.Module | None = None,
+    settings: RefineSettings | None = None,
+    optimiser: Optimiser = Adam,
     device: torch.device | str = "cpu",
     held_out: Sequence[np.ndarray] | None = None,
     advance: Callable[[float], None] = lambda seconds: None,
 ) -> list[Refined]:
     """Fit the controls with which ``klatt`` sounds like each recording.
 
-    F0 stays as it was measured, and so do F1 to F4 and B1 to B3 wherever there is a voice.
+    F0, the formants and their bandwidths stay as they were measured. No result depends on the
+    other recordings.
 
     Args:
         recordings: Samples at 16 kHz, of any length, and their voicing.
+        formants: One for each recording.
+        loss: Any module from ``(audio, target)`` to a number. By default, `BandLoss`.
         held_out: For each recording, a mask of the frames that the fit must not see.
         advance: Told the seconds of audio done, as pieces finish.
     """
-    wholes = []
+    loss, settings = BandLoss() if loss is None else loss, settings or RefineSettings()
+    cutters = []
     for number, ((samples, voicing), fit) in enumerate(zip(recordings, formants, strict=True)):
-        f0_hz, voiced = torch.tensor(voicing.f0_hz), torch.tensor(voicing.voiced)
-        tracks = Controls(f0_hz, fit.formants_hz[None].float(), fit.bandwidths_hz).clamp()
+        voiced = torch.tensor(voicing.voiced)
         seen = torch.ones_like(voiced) if held_out is None else ~torch.tensor(held_out[number])
-        wholes.append(Whole(samples, tracks, voiced, seen, klatt))
+        tracks = with_pulse_shape(measured_tracks(voicing, fit), klatt.source)
+        cutters.append(Cutter(samples, tracks, voiced, seen, klatt))
 
-    queue = [(whole, index) for whole in wholes for index in range(whole.pieces)]
-    totals = {whole: torch.zeros(settings.steps + 1) for whole in wholes}
+    queue = [(cutter, index) for cutter in cutters for index in range(cutter.pieces)]
+    totals = {cutter: torch.zeros(settings.steps + 1) for cutter in cutters}
     size = PIECES_AT_ONCE[torch.device(device).type]
     for start in range(0, len(queue), size):
         batch = queue[start : start + size]
-        pieces = Pieces.join([whole.piece(index) for whole, index in batch], device)
+        pieces = Pieces.join([cutter.piece(index) for cutter, index in batch], device)
         controls, losses = fit_pieces(pieces, klatt, loss, settings, optimiser)
-        controls, losses = controls.to("cpu"), losses.cpu()
-        for row, (whole, index) in enumerate(batch):
-            whole.keep(index, controls, row)
-            totals[whole] += losses[:, row]
-            advance(whole.frames / whole.pieces / FRAME_RATE_HZ)
-    return [Refined(whole.fitted(), totals[whole] / whole.frames) for whole in wholes]
+        fitted = {name: track.cpu() for name, track in controls.as_dict().items() if name in PRIORS}
+        losses = losses.cpu()
+        for row, (cutter, index) in enumerate(batch):
+            cutter.keep(index, {name: track[row] for name, track in fitted.items()})
+            totals[cutter] += losses[:, row]
+            advance(cutter.frames / cutter.pieces / FRAME_RATE_HZ)
+    return [Refined(cutter.fitted(), totals[cutter] / cutter.frames) for cutter in cutters]
+
+
+def measured_tracks(voicing: Voicing, fit: FormantFit) -> Controls:
+    """F0 and the formants as a batch of one, with pulses on the recording's own epochs."""
+    f0_hz = torch.tensor(voicing.f0_hz, dtype=torch.float32).round(decimals=F0_DECIMALS)
+    shift = phase_shift_to(f0_hz, voicing.epochs_s)
+    return Controls(
+        f0_hz, fit.formants_hz[None].float(), fit.bandwidths_hz, phase_shift=shift
+    ).clamp()
 
 
 def fit_pieces(
@@ -99,16 +125,30 @@ def fit_pieces(
     optimiser: Optimiser,
 ) -> tuple[Controls, Tensor]:
     """The pieces' controls, and their losses, ``(steps + 1, pieces)``, all on their device."""
-    distance = row_losses(loss, pieces.audio, pieces.voiced, pieces.seen)
     carriers = klatt.carriers(pieces.tracks, pieces.phase, pieces.first_frame)
-    offsets = Offsets(first_guess(pieces, klatt.source), pieces)
-
-    def objective() -> Tensor:
-        audio = klatt.render(offsets.controls(), carriers)
-        return distance(audio) + settings.smoothness * offsets.penalty()
-
+    render = partial(klatt.render, carriers=carriers)
+    start = source_levels(pieces, render)
+    offsets = Offsets(replace(start, equaliser_db=fit_equaliser(pieces, render(start))), pieces)
+    distance = row_losses(loss, pieces.audio, pieces.voiced, pieces.seen)
     losses = minimise(
-        objective, [offsets.values], steps=settings.steps, step_size=STEP_SIZE, optimiser=optimiser
+        lambda: distance(render(offsets.controls())) + settings.smoothness * offsets.penalty(),
+        [offsets.values],
+        steps=settings.steps,
+        step_size=min(STEP_SIZE * settings.steps, LARGEST_STEP),
+        optimiser=optimiser,
     )
     with torch.no_grad():
         return offsets.controls(), losses
+
+
+def with_high_band(controls: Controls, samples: np.ndarray, sample_rate: int) -> Controls:
+    """A recording's controls, with the levels of whatever it has above 8 kHz.
+
+    Args:
+        samples: The recording at its own rate.
+    """
+    if sample_rate <= RATE_HZ:
+        return controls
+    audio = torch.as_tensor(samples, dtype=torch.float32)[None]
+    levels_db = high_band_levels(audio, sample_rate, controls.gain_db[:, :1])
+    return replace(controls, high_band_db=held(levels_db, controls.f0_hz.shape[1]))

@@ -2,25 +2,25 @@
 
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
+import parselmouth
 import pytest
 import torch
+from pesq import pesq
 from pystoi import stoi
+from scipy.signal import welch
 
-from diffsynth.analysis.voicing import Voicing
-from diffsynth.commands.fit import fit
-from diffsynth.commands.synth import synth
+from diffsynth import fit, synth
 from diffsynth.io.audio import read_audio
 from diffsynth.klatt import Controls, Klatt
-from diffsynth.klatt.controls import CONTROLS
 from diffsynth.klatt.response import measured_power
-from diffsynth.losses.spectrogram import BandLoss, MelLoss, STFTLoss, row_losses
+from diffsynth.losses import BandLoss, MelLoss, STFTLoss
 from diffsynth.optimise import Adam
-from diffsynth.resynthesis.refine import RefineSettings, refine
-from diffsynth.tracking.free import FormantFit
+from diffsynth.resynthesis.pieces import Cutter, Pieces
+from diffsynth.resynthesis.refine import RefineSettings, fit_pieces, refine, with_high_band
 
-LOSSES = {"bands": BandLoss, "mel": MelLoss, "stft": STFTLoss}
 KLATT = Klatt(engine="recursive")
 FRAMES = 160
 HISS, BURST, VOWEL = slice(10, 40), slice(60, 62), slice(75, 150)  # the vowel spans two pieces
@@ -48,31 +48,31 @@ def sta():
     return controls, Klatt(engine="recursive", seed=7)(controls)[0].numpy()
 
 
-def refined(takes, *, loss="bands", steps=12, learning_rate=1.0, held_out=None):
-    recordings, formants, nothing = [], [], np.empty(0)
-    for controls, samples in takes:
-        f0_hz, voiced = controls.f0_hz[0].double().numpy(), controls.voicing_db[0].numpy() > 0
-        recordings.append((samples, Voicing(*[nothing] * 3, f0_hz, voiced, ~voiced, 0.0)))
-        unused = [torch.empty(0)] * 3
-        formants.append(FormantFit(controls.formants_hz[0], controls.bandwidths_hz[0], *unused))
-    return refine(
-        recordings,
-        formants,
-        klatt=KLATT,
-        loss=LOSSES[loss](),
-        settings=RefineSettings(steps=steps),
-        optimiser=partial(Adam, lr=learning_rate),
-        held_out=held_out,
-    )
+def refined(takes, *, steps=3, epochs_s=(), klatt=KLATT, **options):
+    recordings = [
+        (
+            samples,
+            SimpleNamespace(
+                f0_hz=own.f0_hz[0].numpy(), voiced=own.voicing_db[0].numpy() > 0, epochs_s=epochs_s
+            ),
+        )
+        for own, samples in takes
+    ]
+    formants = [
+        SimpleNamespace(formants_hz=own.formants_hz[0], bandwidths_hz=own.bandwidths_hz[0])
+        for own, _ in takes
+    ]
+    settings = RefineSettings(steps=steps)
+    return refine(recordings, formants, klatt=klatt, settings=settings, **options)
 
 
 def assert_alike(first, second, skip=()):
-    for name in {n for n, row in CONTROLS.items() if not row.optional} - skip:
+    for name in first.as_dict().keys() - skip:
         pair = getattr(first, name), getattr(second, name)
         torch.testing.assert_close(*pair, rtol=0.01, atol=0.1, msg=name)
 
 
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("loss", [BandLoss(), MelLoss(), STFTLoss()], ids=repr)
 def test_a_fricative_a_burst_and_a_vowel_come_back(sta, loss):
     truth, samples = sta
     (result,) = refined([sta], loss=loss, steps=25)
@@ -84,13 +84,10 @@ def test_a_fricative_a_burst_and_a_vowel_come_back(sta, loss):
         assert error_db.abs().mean() < tolerance_db
     assert ours[47:54].sum() < ours[HISS].sum() / 1000
 
-    assert torch.equal(result.controls.f0_hz, truth.f0_hz)
+    assert torch.equal(result.controls.f0_hz, truth.f0_hz.round(decimals=3))
     assert torch.equal(result.controls.voicing_db > 0, truth.voicing_db > 0)
-    for name, measured in (("formants_hz", 4), ("bandwidths_hz", 3)):
-        ours, given = (
-            getattr(each, name)[0, VOWEL, :measured] for each in (result.controls, truth)
-        )
-        assert torch.equal(ours, given)
+    assert torch.equal(result.controls.formants_hz, truth.formants_hz)
+    assert torch.equal(result.controls.bandwidths_hz, truth.bandwidths_hz)
 
 
 def test_a_result_depends_neither_on_batch_mates_nor_on_level_and_offset(sta):
@@ -128,22 +125,96 @@ def test_held_out_frames_are_not_seen(sta):
 
 
 def test_a_learning_rate_far_too_high_keeps_the_start_and_says_so(sta, caplog):
-    (wild,) = refined([sta], steps=3, learning_rate=1000.0)
+    (wild,) = refined([sta], steps=3, optimiser=partial(Adam, lr=1000.0))
     assert_alike(wild.controls, refined([sta], steps=0)[0].controls)
-    assert "learning_rate" in caplog.text
+    assert "diverged" in caplog.text
 
 
-@pytest.mark.parametrize("loss", LOSSES)
-def test_a_loss_is_zero_at_its_target_and_has_the_right_gradient(loss):
-    target, audio = torch.randn(2, 1, 800, generator=torch.Generator().manual_seed(0)).double() / 20
-    voiced = torch.arange(10)[None] > 4
-    distance = row_losses(LOSSES[loss](), target, voiced, torch.ones_like(voiced))
-    assert distance(target) == 0 < distance(audio)
-    assert torch.autograd.gradcheck(distance, audio.requires_grad_(), fast_mode=True)
+class HalfAsLoud(torch.nn.Module):
+    def forward(self, audio, target):
+        return (audio.std() / target.std() - 0.5).square()
 
 
-def test_a_sentence_spoken_from_its_tracks_file_is_intelligible(data, tmp_path):
-    path = data / "sentences" / "jmk_a0005.wav"
+@pytest.mark.parametrize("optimiser", [torch.optim.RMSprop, torch.optim.Adam])
+def test_a_users_own_loss_and_any_optimiser_are_used(optimiser):
+    samples = KLATT(steady())[0].numpy()
+    options = {"loss": HalfAsLoud(), "optimiser": partial(optimiser, lr=0.3), "steps": 15}
+    (result,) = refined([(steady(), samples)], **options)
+    assert KLATT(result.controls).std() / samples.std() == pytest.approx(0.5, abs=0.08)
+
+
+def test_the_lf_source_is_fitted_by_rd(sta):
+    (result,) = refined([sta], klatt=Klatt(engine="recursive", source="lf"))
+    assert result.controls.rd[0, VOWEL].std() > 0
+
+
+def steady(f0_hz=125.0, **others):
+    formants = torch.tensor([600.0, 1300, 2500, 3500, 4500, 5600]).repeat(1, 100, 1)
+    return Controls(torch.full((1, 100), f0_hz), formants, 60 + formants / 30, **others)
+
+
+def test_pulses_fall_on_the_recordings_epochs():
+    truth = steady(tilt_db=6.0, open_quotient=0.6)
+    late = np.roll(KLATT(truth)[0].numpy(), 50)
+    epochs_s = np.arange(50, 8000, 128) / 16000
+    copies = (refined([(truth, late)], epochs_s=at)[0].controls for at in (epochs_s, ()))
+    aligned, free = (np.corrcoef(late, KLATT(controls)[0])[0, 1] for controls in copies)
+    assert aligned > 0.95 > 0.5 > free
+
+
+def test_breath_is_told_from_voice():
+    def hnr_db(samples):
+        return (
+            parselmouth.Sound(np.asarray(samples, float), 16000)
+            .to_harmonicity()
+            .values[0, 5:-5]
+            .mean()
+        )
+
+    for level_db in (50.0, 62.0):
+        truth = steady(aspiration_db=level_db, tilt_db=10.0)
+        samples = Klatt(engine="recursive", seed=7)(truth)[0].numpy()
+        copy = KLATT(refined([(truth, samples)])[0].controls)[0]
+        assert hnr_db(copy) == pytest.approx(hnr_db(samples), abs=4)
+
+
+def test_the_correction_takes_the_channel_and_leaves_f0_free():
+    """Spoken at another F0, the copy matches what that channel makes of the other F0."""
+
+    def through_channel(controls):
+        samples = KLATT(controls)[0].numpy()
+        return samples + 0.7 * np.roll(samples, 5)
+
+    (result,) = refined([(steady(200.0), through_channel(steady(200.0)))])
+    copy = KLATT(replace(result.controls, f0_hz=torch.tensor(160.0)))[0].numpy()
+    ours, wanted = (
+        20 * np.log10(np.abs(np.fft.rfft(x[3000:5000]))[20:400:20])
+        for x in (copy, through_channel(steady(160.0)))
+    )
+    assert np.abs(ours - wanted).mean() < 2
+
+
+def test_the_band_above_8_khz_comes_back(sta):
+    hiss = np.random.default_rng(0).normal(0, 0.01, FRAMES * 44100 // 200 - 100)
+    controls = with_high_band(replace(sta[0], gain_db=-10.0), hiss, 44100)
+    copy = Klatt(44100, engine="recursive")(controls)[0].numpy()
+    (hz, ours), (_, real) = (welch(x, 44100, nperseg=64) for x in (copy, hiss))
+    assert np.abs(10 * np.log10(ours / real)[(hz > 9500) & (hz < 19000)]).max() < 1.5
+    assert with_high_band(sta[0], hiss, 16000).high_band_db is None
+
+
+def test_a_refinement_reads_nothing_back():
+    """A meta tensor has no values, so any trip to the host would raise."""
+    klatt, tracks, everywhere = Klatt(), steady(), torch.ones(100, dtype=torch.bool)
+    cutter = Cutter(np.ones(8000), tracks, everywhere, everywhere, klatt)
+    pieces = Pieces.join([cutter.piece(0)], "meta")
+    controls, losses = fit_pieces(pieces, klatt, BandLoss(), RefineSettings(steps=1), Adam)
+    assert (controls.tilt_db.device.type, losses.shape) == ("meta", (2, 1))
+
+
+def test_a_sentence_spoken_from_its_tracks_file_is_like_the_recording(data, tmp_path):
+    path = data / "sentences" / "slt_a0003.wav"
     fit(path, out=tmp_path)
     original, copy = read_audio(path).samples, synth(tmp_path / "tracks").audio[path.stem]
-    assert stoi(original, copy[: len(original)], 16000) > 0.93
+    assert stoi(original, copy[: len(original)], 16000) > 0.96
+    assert pesq(16000, original, copy, "wb") > 3.1
