@@ -1,6 +1,7 @@
 """What the command line knows of a command, without the seconds that importing torch takes."""
 
 import ast
+import gc
 import inspect
 import pkgutil
 import re
@@ -82,8 +83,19 @@ class Command:
         return words
 
     def module(self) -> ModuleType:
-        """Import the command's file. This is what brings in torch."""
-        return import_module(f"diffsynth.commands.{self.name}")
+        """Import the command's file. This is what brings in torch.
+
+        The cycle collector would walk torch's million objects again and again, for a third of a
+        short run's time. So it waits, and is then told to leave them alone.
+        """
+        if (name := f"diffsynth.commands.{self.name}") not in sys.modules:
+            gc.disable()
+            try:
+                import_module(name)
+            finally:
+                gc.freeze()
+                gc.enable()
+        return sys.modules[name]
 
 
 def command_words() -> list[str]:

@@ -1,5 +1,6 @@
 """The ``diffsynth`` command."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from io import TextIOWrapper
@@ -23,6 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         print(f"diffsynth: {explain(error)}", file=sys.stderr)
         return Status.FAILED
+    finally:
+        if argv is None:  # the process is ending, and need not look for cycles first
+            gc.freeze()
 
 
 def _dispatch(words: list[str]) -> Status:
@@ -43,13 +47,15 @@ def _dispatch(words: list[str]) -> Status:
         return Status.DONE
     arguments = parse_arguments(command, words[1:])
 
-    from diffsynth.cli import configs, sweep  # Hydra takes a good part of a second
+    from diffsynth.cli import configs  # Hydra takes a good part of a second
 
     with configs.hydra_for(command, arguments) as composer:
         if arguments.show:
             composer.show(arguments.show, resolve=arguments.resolve)
             return Status.DONE
         if composer.is_sweep():
+            from diffsynth.cli import sweep
+
             return sweep.run_sweep(command, arguments, composer)
         config = composer.config()
         settings, chdir = configs.to_settings(config), bool(config.hydra.job.chdir)
