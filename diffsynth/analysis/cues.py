@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct, rfft, rfftfreq
-from scipy.ndimage import convolve1d, maximum_filter1d
+from numpy.fft import rfft, rfftfreq  # not scipy, whose import would slow every labelled fit
+from numpy.lib.stride_tricks import sliding_window_view
 
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
@@ -47,7 +47,7 @@ def measure_cues(samples: np.ndarray, voiced: np.ndarray) -> Cues:
     """Measure a 16 kHz recording on the frames of ``voiced``."""
     hop = RATE_HZ // FRAME_RATE_HZ
     padded = np.pad(samples - samples.mean(), (WINDOW // 2, WINDOW + hop))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, WINDOW)[::hop][: len(voiced)]
+    frames = sliding_window_view(padded, WINDOW)[::hop][: len(voiced)]
     power = np.abs(rfft(frames * np.hanning(WINDOW))) ** 2
     frequency_hz = rfftfreq(WINDOW, 1 / RATE_HZ)
 
@@ -63,21 +63,26 @@ def measure_cues(samples: np.ndarray, voiced: np.ndarray) -> Cues:
     loud = low >= np.percentile(low, LOUD_PERCENTILE) - 10
     edges = SHAPE_BAND_EDGES_HZ
     bands = np.stack([band_power(*band) for band in zip(edges, edges[2:], strict=False)], axis=1)
-    bands = convolve1d(bands, [0.25, 0.5, 0.25], axis=0)  # evens out a low voice's pulses
-    formants = convolve1d(band_power(*FORMANT_BAND_HZ), np.hanning(7))
+    bands = _smooth(bands, np.array([0.25, 0.5, 0.25]))  # evens out a low voice's pulses
+    formants = _smooth(band_power(*FORMANT_BAND_HZ), np.hanning(7))
     bands_db = _db(bands + bands.max() * 10 ** (-SHAPE_RANGE_DB / 10))
-    shape = dct(bands_db, norm="ortho")[:, :SHAPE_COEFFICIENTS] / np.sqrt(bands.shape[1])
+    count = bands.shape[1]
+    cosines = np.cos(np.pi / count * np.outer(np.arange(count) + 0.5, range(SHAPE_COEFFICIENTS)))
+    shape = bands_db @ (cosines / np.linalg.norm(cosines, axis=0)) / np.sqrt(count)
     shape[:, 0] *= LEVEL_WEIGHT
     return Cues(relative(low), relative(upper), hiss - low, _dips(_db(formants)), voiced, shape)
 
 
+def _smooth(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A weighted sum of neighbouring frames, mirrored at the ends."""
+    widths = [(len(weights) // 2,) * 2] + [(0, 0)] * (values.ndim - 1)
+    return sliding_window_view(np.pad(values, widths, "symmetric"), len(weights), axis=0) @ weights
+
+
 def _dips(level_db: np.ndarray) -> np.ndarray:
-    reach = round(DIP_REACH_S * FRAME_RATE_HZ)
-    before, after = (
-        maximum_filter1d(level_db, 2 * reach + 1, origin=origin, mode="nearest")
-        for origin in (reach, -reach)
-    )
-    return np.minimum(before, after) - level_db
+    span = 2 * round(DIP_REACH_S * FRAME_RATE_HZ)
+    peaks = sliding_window_view(np.pad(level_db, span, "edge"), span + 1).max(axis=1)
+    return np.minimum(peaks[:-span], peaks[span:]) - level_db
 
 
 def _db(power: np.ndarray) -> np.ndarray:

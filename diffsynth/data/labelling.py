@@ -123,7 +123,8 @@ def read_corpus_labels(
             sample_rate=file.sample_rate,
         )
 
-    transcripts, excerpts, unusable = [], [], []
+    transcripts, unusable = [], []
+    excerpts: list[Excerpt] = []
     for item in inputs:
         try:
             segments = read_labels(item.labels, tier=item.tier_or(tier)) if item.labels else []

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from diffsynth.errors import InputError, SettingError
 from diffsynth.io.atomic import StrPath
-from diffsynth.io.audio import AUDIO_SUFFIXES, AudioFile
+from diffsynth.io.audio import AUDIO_SUFFIXES
 from diffsynth.io.channels import speakers_channels
 from diffsynth.io.decoding import Decoder
 from diffsynth.io.inputs import Input, find_inputs, with_names
-from diffsynth.io.labels import LABEL_SUFFIXES, on_audio_clock
+from diffsynth.io.labels import LABEL_SUFFIXES, on_audio_clock, read_labels
 from diffsynth.io.paths import Paths, absolute, expand, flatten_paths, fold_name
 from diffsynth.io.textgrid import TextGrid, read_textgrid
 from diffsynth.io.tiers import normal_text, phone_tier, speaker_tiers, turns
@@ -71,7 +71,15 @@ def find_corpus(
                     errors.append(InputError(own.audio, cause))
         except InputError as error:
             errors.append(error)
-    return with_names(list(found.values())), errors
+    named, sharing = with_names(list(found.values())), defaultdict(list)
+    for item in named:
+        sharing[absolute(item.audio)].append(item)
+    together = {
+        own.name: own
+        for items in sharing.values()
+        for own in _in_conversation(items, tier, channel)
+    }
+    return [together[item.name] for item in named], errors
 
 
 def _speaker_of(audio: Path, source: str) -> str:
@@ -156,14 +164,52 @@ def _by_speaker(item: Input, tier: str | int | None, channel: int | None) -> Ite
         yield replace(item, speaker=item.speaker or name, tier=own, channel=own_channel)
 
 
+def _in_conversation(
+    items: Sequence[Input], tier: str | int | None, channel: int | None
+) -> Sequence[Input]:
+    """Tell the speakers of one recording of each other, where only a manifest sets them apart."""
+    if len(items) < 2 or any(item.labels is None for item in items):
+        return items
+    sources = [
+        (Path(item.labels or ""), None if (own := item.tier_or(tier)) is None else str(own))
+        for item in items
+    ]
+    channels: dict[str, int] = {}
+    with suppress(InputError):
+        if len({file for file, _ in sources}) == 1 and sources[0][0].suffix.lower() == ".textgrid":
+            tiers = read_textgrid(sources[0][0]).tiers
+            if {own for _, own in sources} <= {
+                tiers[n - 1].name for n in speaker_tiers(tiers).values()
+            }:
+                return items
+        undecided = any(item.channel_or(channel) is None for item in items)
+        if undecided and (decoder := Decoder(items[0].audio)).channels > 1:
+            rate, duration_s = decoder.sample_rate, decoder.stated_duration_s()
+            spans = {
+                str(index): turns(
+                    read_labels(file, tier=own, duration_s=duration_s, sample_rate=rate)
+                )
+                for index, (file, own) in enumerate(sources)
+            }
+            channels = speakers_channels(decoder.blocks(), rate, spans)
+    return [
+        replace(
+            item,
+            channel=channels.get(str(index)) if item.channel_or(channel) is None else item.channel,
+            others=tuple(other for other in sources if other != sources[index]),
+        )
+        for index, item in enumerate(items)
+    ]
+
+
 def _channels(item: Input, grid: TextGrid) -> dict[str, int]:
     owners = speaker_tiers(grid.tiers)
     with suppress(InputError):
         if len(owners) > 1 and (decoder := Decoder(item.audio)).channels > 1:
             if grid.start_s and item.labels:
-                grid = on_audio_clock(
-                    item.labels, grid, AudioFile(item.audio, channel=0).duration_s
-                )
-            spans = {name: turns(grid.tiers[number - 1]) for name, number in owners.items()}
+                grid = on_audio_clock(item.labels, grid, decoder.stated_duration_s())
+            spans = {
+                name: turns(grid.tiers[number - 1].segments) for name, number in owners.items()
+            }
             return speakers_channels(decoder.blocks(), decoder.sample_rate, spans)
     return {}

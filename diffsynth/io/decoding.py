@@ -45,8 +45,9 @@ class Decoder:
         self.path = path
         with self._reading():
             with Path(path).open("rb") as raw, _mapped(raw.fileno()) as content:
-                self._streams, header = find_streams(content), content[:1024]
-            with self._open(self._streams[0] if self._streams else None) as file:
+                streams, header = find_streams(content), content[:1024]
+            self._streams: list[Stream | None] = [*streams] or [None]  # None is the whole file
+            with self._open(self._streams[0]) as file:
                 self.sample_rate: int = file.samplerate
                 self.channels: int = file.channels
                 self.floating = file.subtype in ("FLOAT", "DOUBLE")
@@ -54,7 +55,7 @@ class Decoder:
                 self._damaged = file.format == "FLAC" and not _reaches_end(file)
                 seekable = _SEEKABLE.fullmatch(file.subtype) and not self._damaged
                 self.length: int | None = file.frames if seekable else None
-                cut = self._damaged or any(s.cut for s in self._streams) or _is_cut(file, header)
+                cut = self._damaged or any(s.cut for s in streams) or _is_cut(file, header)
                 unread = _has_unread_sound(file, header, file_size(path))
         if cut:
             logger.warning(
@@ -64,6 +65,15 @@ class Decoder:
         if unread:
             message = "%s: much longer than its header says; only the first %.3f s are read"
             logger.warning(message, path, (self.length or 0) / self.sample_rate)
+
+    def stated_duration_s(self) -> float:
+        """From the headers alone, so that a cut file may hold less."""
+        length = 0
+        with self._reading():
+            for stream in self._streams:
+                with self._open(stream) as file:
+                    length += file.frames
+        return length / self.sample_rate
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
         """Finite blocks of ``(samples, channels)``. A stretch needs a file with a ``length``."""
@@ -80,7 +90,7 @@ class Decoder:
 
     def _decode(self, start: int, stop: int | None) -> Iterator[np.ndarray]:
         size = _SALVAGE_SAMPLES if self._damaged else BLOCK_SAMPLES // self.channels
-        for stream in self._streams or [None]:
+        for stream in self._streams:
             with self._open(stream) as file:
                 if (file.samplerate, file.channels) != (self.sample_rate, self.channels):
                     cause = "joins sounds of different rates or channels; convert it to WAV"

@@ -28,6 +28,7 @@ class Input:
         phones: Its phones without times, from a manifest.
         tier: The TextGrid tier with this speaker's phones, by name or number.
         columns: The other columns of its row in a manifest.
+        others: The label file and tier of each other speaker that a manifest lists for its audio.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Input:
     channel: int | None = None
     tier: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    others: tuple[tuple[Path, str | None], ...] = ()
 
     def channel_or(self, setting: int | None) -> int | None:
         """A manifest's word on one file counts for more than the setting for all."""
@@ -87,10 +89,14 @@ def find_inputs(
 
 def with_names(inputs: Sequence[Input]) -> list[Input]:
     """Name each by its file, and by its speaker or tier too if it shares the file: ``talk_Ann``."""
-    uses = Counter((absolute(item.audio), None if item.tier else item.channel) for item in inputs)
+
+    def source(item: Input) -> tuple[Path, int | None]:
+        return absolute(item.audio), None if item.tier else item.channel
+
+    uses = Counter(map(source, inputs))
 
     def file(item: Input) -> Path:
-        if uses[absolute(item.audio), None if item.tier else item.channel] == 1:
+        if uses[source(item)] == 1:
             return item.audio
         part = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", item.speaker or item.tier or "")[:60]
         return item.audio.with_name(f"{item.audio.stem}_{part}.wav")
@@ -182,6 +188,11 @@ def _manifest_row(table: Table, line: int, row: dict[str, str], listings: Listin
             return file
         raise InputError(as_written, f"no such file (line {line} of {table.path})")
 
+    def carried(text: str) -> str:
+        """With a decimal point, as our tables have it. Semicolons go with decimal commas."""
+        comma = table.delimiter == ";" and re.fullmatch(r"-?\d+,\d+", text)
+        return text.replace(",", ".") if comma else text
+
     row |= {
         name: "" for name in ("labels", "channel", "tier") if row.get(name) == "NA"
     }  # R's blank
@@ -196,5 +207,7 @@ def _manifest_row(table: Table, line: int, row: dict[str, str], listings: Listin
         phones=tuple(unicodedata.normalize("NFC", row.get("phones", "")).split()) or None,
         channel=int(channel) if channel else None,
         tier=tier or None,
-        columns={name: text for name, text in row.items() if name and name not in _COLUMNS},
+        columns={
+            name: carried(text) for name, text in row.items() if name and name not in _COLUMNS
+        },
     )

@@ -51,15 +51,25 @@ def read_annotation(
     tier: str | int | None = None,
     duration_s: float | None = None,
     sample_rate: int = TIMIT_SAMPLE_RATE_HZ,
+    others: Iterable[tuple[StrPath, str | None]] = (),
 ) -> Annotation:
     """The phones that `read_labels` gives, with their words and the other speakers' turns.
+
+    Args:
+        tier, duration_s, sample_rate: As for `read_labels`.
+        others: The label files and tiers of further speakers, whom no tier's name gives away.
 
     Example:
         >>> read_annotation("take.TextGrid").others
         []
     """
     words: Sequence[Segment] = ()
-    others = []
+    spans = []
+    for file, own_tier in others:
+        with suppress(InputError):  # that speaker's own fit reports it
+            spans += turns(
+                read_labels(file, tier=own_tier, duration_s=duration_s, sample_rate=sample_rate)
+            )
     if Path(path).suffix.lower() == ".textgrid":
         tiers = on_audio_clock(path, read_textgrid(path), duration_s).tiers
         own = phone_tier(path, tiers, tier)
@@ -68,9 +78,7 @@ def read_annotation(
             words = [replace(word, label=to_unicode(word.label)) for word in found.segments]
         speakers = [tiers[number - 1] for number in speaker_tiers(tiers).values()]
         if own in speakers:
-            others = merge_spans(
-                span for other in speakers if other != own for span in turns(other)
-            )
+            spans += (span for other in speakers if other != own for span in turns(other.segments))
     else:
         lines = read_lab(path, sample_rate=sample_rate)
         labels = centre_phones([line.label for line in lines])
@@ -84,7 +92,7 @@ def read_annotation(
     )
     check_times(path, phones)
     phones = _cut(path, phones, MAX_RECORDING_S if duration_s is None else duration_s)
-    return Annotation(phones, sorted(words, key=lambda word: word.start_s), others)
+    return Annotation(phones, sorted(words, key=lambda word: word.start_s), merge_spans(spans))
 
 
 def read_labels(

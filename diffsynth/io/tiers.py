@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from diffsynth.errors import InputError, unknown_name
 from diffsynth.io.atomic import StrPath
-from diffsynth.io.segments import merge_spans
+from diffsynth.io.segments import Segment, merge_spans
 from diffsynth.io.textgrid import Tier
 from diffsynth.phones import is_speech
 
@@ -20,7 +20,7 @@ _WORDS = r"words?|ort(?:-mau)?|mots?|palabras?|wort|wörter"
 # The aligners' and ELAN's ways to name a speaker's tier; then ways that may mean something else,
 # as in "manual_phones", and count only where several speakers each have words too.
 _SURE_FORMS = (r"(.+?) [-\u2013] (?:{})", r"(?:{})@(.+)")
-_LOOSE_FORMS = (r"(.+?)[-_.: ]+(?:{})", r"(?:{})[-_.: ]+(.+)")
+_LOOSE_FORMS = (r"(.+?)[-_.: ]+(?:{})", r"(?:{})[-_.: ]+(.+)", r"(?:{})(\d+)")
 
 
 def normal_text(text: str) -> str:
@@ -32,7 +32,6 @@ def speaker_tiers(tiers: Sequence[Tier]) -> dict[str, int]:
     """The number, from 1, of each speaker's tier of phones. Those who say nothing are left out.
 
     Example:
-        >>> from diffsynth.io.segments import Segment
         >>> speaker_tiers([Tier(f"Ann - {n}", [Segment(0, 1, "a")]) for n in ("words", "phones")])
         {'Ann': 2}
     """
@@ -42,15 +41,15 @@ def speaker_tiers(tiers: Sequence[Tier]) -> dict[str, int]:
         found = [own for own in _owners(tiers, _PHONES, _LOOSE_FORMS) if own[0] in with_words]
         found = found if len(found) > 1 else []
     plain = [t for t in tiers if re.fullmatch(_PHONE_TIER_NAMES[0], normal_text(t.name), re.I)]
-    found = [(name, number) for name, number in found if turns(tiers[number - 1])]
-    if len(dict(found)) < len(found) or any(turns(tier) for tier in plain):
+    found = [(name, number) for name, number in found if turns(tiers[number - 1].segments)]
+    if len(dict(found)) < len(found) or any(turns(tier.segments) for tier in plain):
         return {}  # two tiers of one name, or the phones of no one in particular
     return dict(found)
 
 
-def turns(tier: Tier) -> list[tuple[float, float]]:
-    """The stretches in which a tier's labels are speech, or a word that the aligner lacked."""
-    spoken = (own for own in tier.segments if is_speech(own.label) or own.label in ("spn", "<usb>"))
+def turns(segments: Sequence[Segment]) -> list[tuple[float, float]]:
+    """The stretches in which labels are speech, or a word that the aligner lacked."""
+    spoken = (own for own in segments if is_speech(own.label) or own.label in ("spn", "<usb>"))
     return merge_spans((own.start_s, own.end_s) for own in spoken if own.duration_s > 0)
 
 

@@ -15,7 +15,7 @@ from diffsynth.io.vowels import FORMANTS, TRACK_PERCENTS, VowelRow
 REFERENCE_TRACT_CM = 17.5
 """The tube whose formants are 500, 1500 and 2500 Hz."""
 
-_TYPES = {
+_TYPES: dict[str, Any] = {
     own.name: (*get_args(own.type), own.type)[0]
     for own in fields(VowelRow)
     if own.name not in ("columns", "track")

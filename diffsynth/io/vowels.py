@@ -141,15 +141,18 @@ def vowel_rows(
         if vowel.label not in phones or not (phone := phones[vowel.label]).is_vowel:
             continue
         middle_s = (vowel.start_s + vowel.end_s) / 2
-        label, *neighbours = _in_context(annotation.phones, middle_s)
+        label, before, after = _in_context(annotation.phones, middle_s)
         word, previous_word, next_word = _in_context(annotation.words, middle_s)
         rows.append(
             VowelRow(
                 file,
                 speaker,
                 label or vowel.label,
-                *(own or SILENCE.symbol for own in neighbours),
-                *(round(time_s, 5) for time_s in (vowel.start_s, vowel.end_s, vowel.duration_s)),
+                before or SILENCE.symbol,
+                after or SILENCE.symbol,
+                round(vowel.start_s, 5),
+                round(vowel.end_s, 5),
+                round(vowel.duration_s, 5),
                 word=word or (columns or {}).get("word") or None,
                 previous_word=previous_word,
                 next_word=next_word,

@@ -10,6 +10,8 @@ import soundfile
 from scipy import signal
 
 from diffsynth.cli import main
+from diffsynth.io.segments import Segment
+from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 
 RATE = 16000
 A_HZ = (700, 1200, 2600, 3500, 4500)
@@ -75,3 +77,25 @@ def table(path):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+ANN = [Segment(0.1, 0.5, "AA1"), Segment(0.5, 0.55, "lg")]
+BOB = [Segment(0.4, 0.9, "IY1")]
+
+
+def interview(path, mix=((1, 1),), form="{} - {}"):
+    """Ann and then Bob, who overlap. ``mix`` gives the two voices' gains on each channel."""
+    voices = np.zeros((2, RATE))
+    voices[0, 1600:8000] = vowel(duration_s=0.4)
+    voices[1, 6400:14400] = vowel(I_HZ, 210, 0.5)
+    hiss = np.random.default_rng(0).normal(0, 1e-3, (len(mix), RATE))
+    save(path, *(np.array(mix) @ voices + hiss))
+    tiers = []
+    for name, phones, word in (("Ann", ANN, "ah"), ("Bob/2", BOB, "e"), ("Mute", [], "")):
+        words = [Segment(own.start_s, own.end_s, word) for own in phones[:1]]
+        tiers += [
+            Tier(form.format(name, "words"), words),
+            Tier(form.format(name, "phones"), phones),
+        ]
+    write_textgrid(path.with_suffix(".TextGrid"), TextGrid(0, 1, tiers))
+    return path

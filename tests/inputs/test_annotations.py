@@ -11,7 +11,18 @@ from parselmouth.praat import call
 
 from diffsynth.io.labels import read_labels
 from diffsynth.io.textgrid import read_textgrid
-from tests.inputs.making import I_HZ, QUICK_FIT, hiss, run, save, table, take, vowel
+from tests.inputs.making import (
+    A_HZ,
+    I_HZ,
+    QUICK_FIT,
+    hiss,
+    interview,
+    run,
+    save,
+    table,
+    take,
+    vowel,
+)
 
 EDGES_S = (0, 0.05, 0.2, 0.3, 0.45, 0.5)
 ASI = ("sil", "a", "s", "i", "pau")
@@ -122,6 +133,17 @@ def test_labels_that_look_like_code_stay_text(tmp_path):
     run("stretch", tmp_path / "in", "factor=2", f"out={tmp_path / 'slow'}")
     tier = read_textgrid(tmp_path / "slow" / "1.TextGrid").tiers[2]
     assert tuple(segment.label for segment in tier.segments) == takes[1]
+
+
+def test_an_interview_is_fitted_for_each_speaker_with_no_setting(tmp_path):
+    interview(tmp_path / "x.wav", ((0.1, 1), (1, 0.1)))
+    outcome = run("fit", tmp_path / "x.wav", "preset=formants", f"out={tmp_path / 'run'}")
+    assert "alphabet=arpabet" in outcome.printed
+    vowels = table(tmp_path / "run" / "vowels.csv")
+    said = vowels[["speaker", "word", "stress", "overlap"]].to_numpy().tolist()
+    assert said == [["Ann", "ah", 1, 1], ["Bob/2", "e", 1, 1]]
+    np.testing.assert_allclose(vowels[["f1_50_hz", "f2_50_hz"]], [A_HZ[:2], I_HZ[:2]], rtol=0.05)
+    assert len(table(tmp_path / "run" / "vowel_tracks.csv")) == 22
 
 
 def as_excel_saves(text):

@@ -230,6 +230,7 @@ def test_joined_files_are_read_whole(save, caplog, subtype):
     parts = [read_audio(path).samples for path in paths]
     paths[0].write_bytes(paths[0].read_bytes() + paths[1].read_bytes())
     np.testing.assert_array_equal(read_audio(paths[0]).samples, np.concatenate(parts))
+    assert decoding.Decoder(paths[0]).stated_duration_s() == 1
     assert not caplog.text
     paths[1].write_bytes(paths[1].read_bytes() + save(vowel(), rate=24000, **options).read_bytes())
     with pytest.raises(InputError, match="joins sounds of different rates"):

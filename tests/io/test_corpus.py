@@ -1,35 +1,12 @@
 """Corpora as forced aligners lay them out."""
 
-import numpy as np
 import pytest
 
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.corpus import find_corpus
 from diffsynth.io.labels import read_annotation
-from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
-from tests.inputs.making import I_HZ, RATE, save, vowel
-
-ANN = [Segment(0.1, 0.5, "AA1"), Segment(0.5, 0.55, "lg")]
-BOB = [Segment(0.4, 0.9, "IY1")]
-
-
-def interview(path, mix=((1, 1),), form="{} - {}"):
-    """Ann and then Bob, who overlap. ``mix`` gives the two voices' gains on each channel."""
-    voices = np.zeros((2, RATE))
-    voices[0, 1600:8000] = vowel(duration_s=0.4)
-    voices[1, 6400:14400] = vowel(I_HZ, 210, 0.5)
-    hiss = np.random.default_rng(0).normal(0, 1e-3, (len(mix), RATE))
-    save(path, *(np.array(mix) @ voices + hiss))
-    tiers = []
-    for name, phones, word in (("Ann", ANN, "ah"), ("Bob/2", BOB, "e"), ("Mute", [], "")):
-        words = [Segment(own.start_s, own.end_s, word) for own in phones[:1]]
-        tiers += [
-            Tier(form.format(name, "words"), words),
-            Tier(form.format(name, "phones"), phones),
-        ]
-    write_textgrid(path.with_suffix(".TextGrid"), TextGrid(0, 1, tiers))
-    return path
+from tests.inputs.making import ANN, BOB, interview, save
 
 
 @pytest.mark.parametrize("form", ["{} - {}", "{1}@{0}", "{}_{}", "{1} - {0}"])
@@ -106,3 +83,15 @@ def test_labels_in_a_parallel_folder_come_before_transcripts(tmp_path, caplog):
     for inputs, errors in (find_corpus(sounds, labels=aligned), find_corpus([sounds, aligned])):
         assert [item.labels for item in inputs] == expected and not errors
     assert "x.wav: no label file" in caplog.text
+
+
+def test_speakers_that_only_a_manifest_names_get_channels_and_overlaps(tmp_path):
+    interview(tmp_path / "x.wav", ((0.3, 1), (1, 0.3)))
+    write_textgrid(tmp_path / "x.TextGrid", TextGrid(0, 1, [Tier("S1", ANN), Tier("S2", BOB)]))
+    (tmp_path / "list.csv").write_text("audio;speaker;tier;m\nx.wav;Ann;S1;1,6\nx.wav;Bob;S2;a,b\n")
+    ann, bob = find_corpus(tmp_path / "list.csv")[0]
+    assert [(own.name, own.channel, own.columns["m"]) for own in (ann, bob)] == [
+        ("x_Ann", 1, "1.6"),
+        ("x_Bob", 0, "a,b"),
+    ]
+    assert read_annotation(ann.labels, tier=ann.tier, others=ann.others).others == [(0.4, 0.9)]
