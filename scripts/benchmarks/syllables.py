@@ -33,6 +33,9 @@ CONSONANTS = {
     "d": ((0.30, 0.38, 0.45), (220, 1750, 2700), 32),
     "g": ((0.25, 0.62, 0.60), (220, 2050, 2750), 40),
 }
+DRIFT = 0.06  # the most that a vowel's F1-F3 move through it, as a share
+DRIFTING_TIME_CONSTANT_MS = 28.0
+CONTOUR_SIZE = 0.06  # the largest coefficient, as a share of its formant
 STEP_TIME_CONSTANTS_MS = (20, 30, 25)
 MOVE_MS = {"i": (60, 45), "e": (45, 60), "a": (70, 55), "o": (55, 40), "u": (40, 65)}
 
@@ -71,7 +74,53 @@ def locus_corpus(folder, talker, *, vowels=VOWELS_HZ, scatter=0.0, seed=0):
     return truth
 
 
-def superposition_corpus(folder, talker, *, vowels=VOWELS_HZ):
+def drifting_corpus(folder, talker, *, length_s, shared, curved=False, vowels=VOWELS_HZ, seed=0):
+    """Write CV syllables whose transitions all have one time constant, and whose vowels drift.
+
+    Args:
+        length_s: The range of the vowels' lengths.
+        shared: Whether a vowel's tokens all drift alike.
+        curved: Whether the drift is a random stretch of a sine wave, and not a line.
+    """
+    random = np.random.default_rng(seed)
+    drifts = {}
+    for consonant, vowel, take in itertools.product(CONSONANTS, vowels, (1, 2)):
+        slope, locus_hz, _ = map(np.array, CONSONANTS[consonant])
+        target_hz = talker.scale * np.array(VOWELS_HZ[vowel])
+        onset_hz = slope * target_hz + (1 - slope) * locus_hz * talker.scale
+        edges_s = np.cumsum([PAUSE_S, CLOSURE_S, random.uniform(*length_s)])
+        since_s = (_times(edges_s) - edges_s[1]).clip(0, edges_s[2] - edges_s[1])
+        drawn = random.uniform(-DRIFT, DRIFT, 3), random.uniform(0, np.pi, 3)
+        size, phase = drifts.setdefault(vowel, drawn) if shared else drawn
+        share = since_s / (edges_s[2] - edges_s[1])
+        if curved:
+            share = (np.sin(1.5 * np.pi * share + phase) - np.sin(phase)) / 2
+        decay = np.exp(-1000 * since_s / DRIFTING_TIME_CONSTANT_MS)
+        formants_hz = target_hz * (1 + size * share) + (onset_hz - target_hz) * decay
+        path = folder / f"{consonant}{vowel}{take}"
+        _write(path, [consonant, vowel], edges_s, edges_s[1], formants_hz, talker, random)
+    return {("time_constant", consonant, 2): DRIFTING_TIME_CONSTANT_MS for consonant in CONSONANTS}
+
+
+def polynomial_corpus(folder, talker, *, vowels=VOWELS_HZ):
+    """Write each vowel at four lengths, with a cubic contour of its own."""
+    random, truth = np.random.default_rng(0), {}
+    for vowel in vowels:
+        target_hz = talker.scale * np.array(VOWELS_HZ[vowel])
+        contours_hz = CONTOUR_SIZE * target_hz * random.uniform(-1, 1, (3, 3))
+        for length_s in (0.15, 0.2, 0.3, 0.4):
+            edges_s = np.cumsum([PAUSE_S, length_s])
+            u = (2 * (_times(edges_s) - PAUSE_S) / length_s - 1).clip(-1, 1)
+            formants_hz = target_hz + sum(hz * u ** (n + 1) for n, hz in enumerate(contours_hz))
+            path = folder / f"{vowel}{round(1000 * length_s)}"
+            _write(path, [vowel], edges_s, edges_s[0], formants_hz, talker, random)
+        truth |= _rows("target", vowel, target_hz)
+        for power, hz in enumerate(contours_hz, start=1):
+            truth |= _rows(f"contour_{power}", vowel, hz)
+    return truth
+
+
+def superposition_corpus(folder, talker, *, vowels=VOWELS_HZ, drift=0.0):
     """Write every pair of vowels, joined by critically damped steps and coupled with k = 0.2."""
 
     def share(since_s, _first, _second):
@@ -84,11 +133,11 @@ def superposition_corpus(folder, talker, *, vowels=VOWELS_HZ):
         e = (d - np.sqrt(d**2 - 4 * (1 - 0.2**2))) / (2 * (1 - 0.2**2))
         return np.stack([w1, np.sqrt(e * w2 * w3), np.sqrt(w2 * w3 / e)], -1)
 
-    targets = _vowel_pairs(folder, talker, vowels, share, couple)
+    targets = _vowel_pairs(folder, talker, vowels, share, couple, drift)
     return targets | _rows("time_constant", None, STEP_TIME_CONSTANTS_MS)
 
 
-def resonance_corpus(folder, talker, *, vowels=VOWELS_HZ):
+def resonance_corpus(folder, talker, *, vowels=VOWELS_HZ, drift=0.0):
     """Write every pair of vowels, joined by splines, with resonances that repel each other."""
 
     def share(since_s, first, second):
@@ -107,12 +156,12 @@ def resonance_corpus(folder, talker, *, vowels=VOWELS_HZ):
         for vowel in vowels
         for side, name in enumerate(("arrival", "departure"))
     }
-    return _vowel_pairs(folder, talker, vowels, share, couple) | times
+    return _vowel_pairs(folder, talker, vowels, share, couple, drift) | times
 
 
-def _vowel_pairs(folder, talker, vowels, share, couple):
+def _vowel_pairs(folder, talker, vowels, share, couple, drift):
     """In a front vowel the second resonance is F3, so it crosses the third on the way there."""
-    random = np.random.default_rng(0)
+    random, drifts = np.random.default_rng(0), np.random.default_rng(1)
     resonances_hz = {
         vowel: talker.scale * np.array(hz)[[0, 2, 1] if vowel in "ie" else [0, 1, 2]]
         for vowel, hz in VOWELS_HZ.items()
@@ -122,6 +171,9 @@ def _vowel_pairs(folder, talker, vowels, share, couple):
         edges_s = np.cumsum([PAUSE_S, _length_s(random), _length_s(random)])
         done = share(_times(edges_s) - edges_s[1], first, second)
         moving_hz = resonances_hz[first] + (resonances_hz[second] - resonances_hz[first]) * done
+        for start_s, end_s in itertools.pairwise(edges_s):
+            through = ((_times(edges_s) - start_s) / (end_s - start_s)).clip(0, 1)
+            moving_hz = moving_hz * (1 + drifts.uniform(-drift, drift, 3) * (through - 0.5))
         path = folder / f"{first}_{second}"
         _write(path, [first, second], edges_s, edges_s[0], couple(moving_hz), talker, random)
         truth |= _rows("target", first, couple(resonances_hz[first])[:3])
