@@ -57,6 +57,7 @@ def measure(
         else:
             fit = free[speech.name]
             tracks = torch.cat([fit.formants_hz, fit.bandwidths_hz], -1)[frames].log()
+            unseen[:, : fit.uncertain.shape[1]] = fit.uncertain[frames]
         sizes = [len(piece.harmonics) for piece in own]
         rows = zip(own, tracks.split(sizes), unseen.repeat(1, 2).split(sizes), strict=True)
         measured[speech.name] = [replace(p, measured=m, unseen=u) for p, m, u in rows]

@@ -70,13 +70,16 @@ def starting_model(
 def _inherit(model: TrajectoryModel, voice: TrajectoryModel) -> None:
     """Copy the values that a voice gives for parameters and phones that the model has too.
 
-    Phones match by symbol or, failing that, by IPA. The two may be different kinds of model.
+    Phones match by symbol or, failing that, by IPA and stress. The two may be different kinds
+    of model.
     """
-    by_ipa = {phone.ipa: phone.symbol for phone in voice.phones}
-    symbols = {phone.symbol for phone in voice.phones}
-    theirs = {
-        p.symbol: p.symbol if p.symbol in symbols else by_ipa.get(p.ipa, "") for p in model.phones
-    }
+
+    def counterpart(phone: Phone) -> str:
+        alike = [p for p in voice.phones if p.symbol == phone.symbol or p.ipa == phone.ipa][::-1]
+        alike.sort(key=lambda p: (p.symbol != phone.symbol, p.stress != phone.stress))
+        return alike[0].symbol if alike else ""
+
+    theirs = {phone.symbol: counterpart(phone) for phone in model.phones}
     given = named_tables(voice)
     for name, table in named_tables(model).items():
         if name not in given:

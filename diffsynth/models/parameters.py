@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from diffsynth.phones import Phone
+from diffsynth.phones.alphabets import split_marks
 
 Index = tuple[int, ...]
 Link = Literal["identity", "log", "logit"]
@@ -36,6 +37,14 @@ class Axis:
     def used(self) -> dict[str, int]:
         """The position of each label."""
         return {label: place for place, label in enumerate(self.labels) if label is not None}
+
+    def matches(self, wanted: str | None) -> list[bool]:
+        """The positions with this label, or all. "AH" also names AH0 and AH1."""
+        names = [{None, label} if label is not None else set() for label in self.labels]
+        for own, phone in zip(names, self.phones, strict=False):
+            if own and (phone.stress is not None or phone.tone):
+                own |= {split_marks(phone.symbol, alphabet).stem for alphabet in ("arpabet", "ipa")}
+        return [wanted in own for own in names]
 
 
 def by_phone(
@@ -163,8 +172,7 @@ class ParameterTable(nn.Module):
         """A mask of the values that apply and have these labels, such as ``phone="b"``."""
         mask = torch.ones((), dtype=torch.bool)
         for axis in self.axes:
-            wanted = labels.get(axis.name)
-            hits = [label is not None and wanted in (None, label) for label in axis.labels]
+            hits = axis.matches(labels.get(axis.name))
             mask = mask[..., None] & torch.tensor(hits, dtype=torch.bool)
         return mask.to(self.start.device)
 

@@ -71,7 +71,8 @@ class ParametricModel(nn.Module):
         for rule in rules:
             name, _, axis = rule.partition("/")
             table = self._table(name)
-            _check(f"model.tie: {rule}: axis", axis, (f"{own.name}s" for own in table.axes))
+            if axis not in (axes := [f"{own.name}s" for own in table.axes]):
+                raise _not_one_of(f"model.tie: {rule}: axis", axis, axes)
             table.tie(axis.removesuffix("s"))
             self.tied += [rule] * (rule not in self.tied)
         return self
@@ -93,9 +94,11 @@ class ParametricModel(nn.Module):
         if parts is None or len(given) > 2:
             raise DiffsynthError(f"model.freeze: {rule}: write NAME[/PHONE[/FORMANT]][:VALUE]")
         labels = {a: b for a, b in zip(("phone", "formant"), given, strict=False) if b != "*"}
-        axes = {axis.name: axis.used for axis in table.axes}
+        axes = {axis.name: axis for axis in table.axes}
         for axis, label in labels.items():
-            _check(f"model.freeze: {rule}: {axis}", label, axes.get(axis, ()))
+            if axis not in axes or not any(axes[axis].matches(label)):
+                valid = axes[axis].used if axis in axes else ()
+                raise _not_one_of(f"model.freeze: {rule}: {axis}", label, valid)
         where = table.select(**labels)
         if parts["value"] is not None:
             if not table.low <= float(parts["value"]) <= table.high:
@@ -106,6 +109,5 @@ class ParametricModel(nn.Module):
         table.freeze(where)
 
 
-def _check(kind: str, label: str, valid: Iterable[str]) -> None:
-    if label not in (valid := list(valid)):
-        raise DiffsynthError(f"{kind} {label!r} is not one of: {' '.join(valid) or '(none)'}")
+def _not_one_of(kind: str, label: str, valid: Iterable[str]) -> DiffsynthError:
+    return DiffsynthError(f"{kind} {label!r} is not one of: {' '.join(valid) or '(none)'}")

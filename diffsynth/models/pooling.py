@@ -27,7 +27,7 @@ STRESS_CORRELATION = 0.6  # between the targets of one vowel at two levels of st
 
 def quality(phone: Phone) -> str:
     """A name that a phone shares only with itself at other levels of stress."""
-    return phone.symbol if getattr(phone, "stress", None) is None else f"/{phone.ipa}/"
+    return phone.symbol if phone.stress is None else f"/{phone.ipa}/"
 
 
 def likeness(first: Phone, second: Phone) -> float:

@@ -9,6 +9,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +118,7 @@ def model_from(
             raise unknown_name("speaker", speaker, speakers)
         place = f"speakers/{speaker}"
         data = _mapping(speakers[speaker], place)
-        model = build_model(document["model"], _phones(data.get("phones"), f"{place}/phones"))
+        model = build_model(document["model"], _phones(data, place))
         set_parameters(model, data.get("parameters"), f"{place}/parameters")
     except DiffsynthError as error:
         raise InputError(path, str(error)) from None
@@ -157,15 +158,22 @@ def _mapping(value: Any, place: str) -> Mapping[str, Any]:
     return value
 
 
-def _phones(data: Any, place: str) -> list[Phone]:
-    if len(_mapping(data, place)) > MAX_PHONES:
-        raise DiffsynthError(f"{place}: {len(data)} phones; the limit is {MAX_PHONES}")
+def _phones(speaker: Mapping[str, Any], place: str) -> list[Phone]:
+    spellings = _mapping(speaker.get("phones"), f"{place}/phones")
+    if len(spellings) > MAX_PHONES:
+        raise DiffsynthError(f"{place}/phones: {len(spellings)} phones; the limit is {MAX_PHONES}")
+    stress = _mapping(speaker.get("stress", {}), f"{place}/stress")
+    for symbol, level in stress.items():
+        if symbol not in spellings or type(level) is not int or level not in (0, 1, 2):
+            raise DiffsynthError(
+                f"{place}/stress/{symbol} must be one of the phones, with 0, 1 or 2"
+            )
     phones = []
-    for symbol, ipa in data.items():
+    for symbol, ipa in spellings.items():
         phone = from_ipa(ipa, normalise(symbol)) if isinstance(ipa, str) else None
         if phone is None or phone.is_silence != (symbol == SILENCE.symbol):
-            raise DiffsynthError(f"{place}/{symbol}: {ipa!r} is not a phone in IPA")
-        phones.append(phone)
+            raise DiffsynthError(f"{place}/phones/{symbol}: {ipa!r} is not a phone in IPA")
+        phones.append(replace(phone, stress=stress.get(symbol)))
     return phones
 
 
@@ -202,7 +210,8 @@ def _speaker_data(model: TrajectoryModel) -> dict[str, Any]:
         if (data := _table_data(name, table, defaults[name]))
     }
     phones = {phone.symbol: phone.ipa for phone in model.phones[1:]}
-    return {"phones": phones, "parameters": parameters}
+    stress = {phone.symbol: phone.stress for phone in model.phones if phone.stress is not None}
+    return {"phones": phones, **({"stress": stress} if stress else {}), "parameters": parameters}
 
 
 def _table_data(name: str, table: ParameterTable, default: ParameterTable) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from itertools import cycle
 import torch
 from torch import Tensor
 
+from diffsynth.losses.robust import pseudo_huber
 from diffsynth.optimise import minimise
 from diffsynth.timing.batch import SentenceBatch, find_runs
 from diffsynth.timing.inventory import PHONES
@@ -18,10 +19,9 @@ from diffsynth.validation import checked
 
 NOISE_S = 0.02  # about what no model predicts; it weighs the data against the priors
 OUTLIER_S = 0.03  # errors count less beyond this: most are pauses that the aligner missed
-EFFECT_SDS = (0.08, 0.05, 0.5)  # priors of a cue's effects on log hold, log interval and logit
 MIN_CUE_COUNT = 5  # rarer cues double the model's size and add nothing on unseen sentences
 STEP_SIZE = 0.08  # of logarithms and logits
-EFFECT_STEP_SIZE = 0.016  # a phone has about a dozen cues, whose steps add up
+EFFECT_STEP_SIZES = (0.2, 0.32, 0.032)  # in prior SDs: a phone has a dozen cues, whose steps add up
 BATCH_PHONES = 40_000  # past this the data is taken in turns, so that a step's cost is bounded
 
 
@@ -65,28 +65,25 @@ def fit_articulators(
     parts = [_prepare(model, data[first::count]) for first in range(count)]
     _take_counts(model, parts)
 
-    model.elasticities.requires_grad_(additions.tempo)
-    coefficients = [p for p in model.parameters() if p.requires_grad and p is not model.effects]
-    starts = [value.detach().clone() for value in coefficients]
-    effect_sds = model.effects.new_tensor(EFFECT_SDS)
+    model.elasticity.requires_grad_(additions.tempo)
+    sizes = dict(zip(model.effects, EFFECT_STEP_SIZES, strict=True))
+    tables = [table for table in model.tables().values() if table.is_free.any()]
+    start = torch.cat([table.change.detach() for table in tables])
     turns = cycle(parts)
 
     def objective() -> Tensor:
         on_step()
         part = next(turns)
         errors_s = model(part.batch) - part.durations_s
-        robust = 2 * OUTLIER_S**2 * ((1 + (errors_s / OUTLIER_S) ** 2).sqrt() - 1)  # pseudo-Huber
-        prior = (model.effects / effect_sds).square().sum() + sum(
-            (value - start).square().sum()
-            for value, start in zip(coefficients, starts, strict=True)
-        )
+        robust = 2 * pseudo_huber(errors_s, OUTLIER_S)
+        prior = (torch.cat([table.change for table in tables]) - start).square().sum()
         return (count * (robust * part.spoken).sum() / NOISE_S**2 + prior) / phones
 
     minimise(
         objective,
-        [*coefficients, model.effects],
+        [table.change for table in tables],
         steps=steps,
-        step_size=[STEP_SIZE] * len(coefficients) + [EFFECT_STEP_SIZE],
+        step_size=[sizes.get(table, STEP_SIZE) for table in tables],
         keep_best=count == 1,
     )
     return model.requires_grad_().cpu()
@@ -94,7 +91,7 @@ def fit_articulators(
 
 def count_parameters(model: ArticulatorModel, additions: Additions, *, limits: bool) -> int:
     """How many numbers the fit could change. Without limits, a phone has only its hold."""
-    of_organs = model.range_logits[:, 0].numel() + 1  # the ranges and the boundary
+    of_organs = 3 * len(ORGANS) + 1  # the ranges and the boundary
     per_phone = 1 + additions.tempo + limits * of_organs
     shared = limits * len(ORGANS) + len(model.cue_rows) * (2 + limits)
     return per_phone * int(model.tokens.count_nonzero()) + shared
@@ -102,7 +99,9 @@ def count_parameters(model: ArticulatorModel, additions: Additions, *, limits: b
 
 def _prepare(model: ArticulatorModel, data: Sequence[Labelled]) -> _Part:
     batch = model.batch([item.sentence for item in data])
-    durations_s = model.effects.new_tensor([value for item in data for value in item.durations_s])
+    durations_s = model.silences_s.new_tensor(
+        [value for item in data for value in item.durations_s]
+    )
     return _Part(batch, batch.slots >= 0, durations_s)
 
 

@@ -45,7 +45,16 @@ def read_sentence(
     """Read full-context or plain labels. In plain ones, a phrase runs from pause to pause.
 
     Args:
+        path: A ``.lab``, ``.TextGrid`` or ``.phn`` file.
+        tier: The TextGrid tier with the phones, by name or number.
         mora_s: The mora interval of every phrase, in place of the one that its times give.
+
+    Returns:
+        The ``sentence`` that a model takes, with the file's ``phones`` and ``durations_s``.
+
+    Example:
+        >>> [phone.ipa for phone in read_sentence("take.TextGrid").phones]
+        ['', 'ɑ', 'b', 'ɑ', '']
     """
     path = Path(path)
     segments = read_lab(path) if path.suffix.lower() == ".lab" else read_labels(path, tier=tier)

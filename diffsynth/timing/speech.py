@@ -46,5 +46,5 @@ def _jsut_for_speaking() -> ArticulatorModel:
     """
     model = load_timing("japanese").requires_grad_(False)
     signs = torch.tensor([phone.is_consonant - phone.is_vowel for phone in PHONES.values()])
-    model.boundary_logits.add_(BOUNDARY_SHIFT * signs)
+    model.boundary.move_to(model.boundary.moved(BOUNDARY_SHIFT * signs))
     return model

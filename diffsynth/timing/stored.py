@@ -10,30 +10,39 @@ from diffsynth.errors import InputError, unknown_name
 from diffsynth.io.atomic import StrPath
 from diffsynth.models.stored import FORMAT_VERSION, read_model_file, write_model_file
 from diffsynth.timing.inventory import PHONES
-from diffsynth.timing.model import ArticulatorModel, range_logits
+from diffsynth.timing.model import (
+    EFFECT,
+    LENGTH_MS,
+    RATE_PER_S,
+    SHARE,
+    ArticulatorModel,
+    range_shares,
+)
 from diffsynth.timing.organs import ORGANS, Ranges
 
 MODEL_NAME = "articulators"
 BUILT_IN = {"japanese": Path(__file__).with_name("jsut.json")}
 
-# Wide enough for any fit, and narrow enough to keep every duration finite.
-_RATE_PER_S = (1.0, 1e4)
-_LENGTH_MS = (0.001, 1e7)
-_SHARE = (1e-6, 1 - 1e-6)
-_EFFECT = (-5.0, 5.0)
-
 
 def save_timing(path: StrPath, model: ArticulatorModel, *, credit: str = "") -> None:
-    """Write a model. A phone that the fit never saw has the status ``starting``."""
+    """Write a model. A phone that the fit never saw has the status ``starting``.
+
+    Args:
+        credit: A line to store with it, such as the source of the labels.
+
+    Example:
+        >>> save_timing("copy.json", load_timing("japanese"))
+    """
     ranges = torch.stack([model.ranges.low, model.ranges.target, model.ranges.high], dim=-1)
+    effects = torch.stack([table() for table in model.effects], 1)
     phones = {
         symbol: {
             "status": "fitted" if model.tokens[row] else "starting",
             "tokens": int(model.tokens[row]),
             **dict(zip(ORGANS, _rounded(ranges[row]), strict=True)),
-            "d_min_ms": _rounded(1000 * model.log_holds_s[row].exp()),
-            "boundary": _rounded(model.boundary_logits[row].sigmoid()),
-            "elasticity": _rounded(model.elasticities[row]),
+            "d_min_ms": _rounded(model.hold()[row]),
+            "boundary": _rounded(model.boundary()[row]),
+            "elasticity": _rounded(model.elasticity()[row]),
         }
         for row, symbol in enumerate(PHONES)
     }
@@ -42,17 +51,22 @@ def save_timing(path: StrPath, model: ArticulatorModel, *, credit: str = "") -> 
         **({"credit": credit} if credit else {}),
         "model": MODEL_NAME,
         "limits": model.limits,
-        "rates_per_s": dict(zip(ORGANS, _rounded(model.log_rates_per_s.exp()), strict=True)),
+        "rates_per_s": dict(zip(ORGANS, _rounded(model.rate()), strict=True)),
         "silence_ms": _rounded(1000 * model.silences_s[0]),
         "pause_ms": _rounded(1000 * model.silences_s[1]),
         "phones": phones,
-        "cues": dict(zip(model.cue_rows, _rounded(model.effects), strict=True)),
+        "cues": dict(zip(model.cue_rows, _rounded(effects), strict=True)),
     }
     write_model_file(path, content)
 
 
 def load_timing(voice: StrPath) -> ArticulatorModel:
-    """The model of a built-in name, or of a ``model.json`` or the folder that holds it."""
+    """The model of a built-in name, or of a ``model.json`` or the folder that holds it.
+
+    Example:
+        >>> load_timing("japanese").rate().round().tolist()  # of the four organs, per second
+        [99.0, 60.0, 107.0, 75.0]
+    """
     path = timing_path(voice)
     content = read_model_file(path)
     if content.get("model") != MODEL_NAME:
@@ -82,29 +96,29 @@ def load_timing(voice: StrPath) -> ArticulatorModel:
         rows = [read(bounds, "phones", symbol, key, count=count) for symbol in PHONES]
         return torch.tensor(rows).squeeze(1)
 
-    ranges = torch.stack([per_phone(_SHARE, organ, 3) for organ in ORGANS], dim=1)
+    ranges = torch.stack([per_phone(SHARE, organ, 3) for organ in ORGANS], dim=1)
     for row, organ in (ranges.diff() <= 0).any(-1).nonzero().tolist():
         raise InputError(path, f"phones.{list(PHONES)[row]}.{ORGANS[organ]} must rise")
     cues, limits = find("cues"), find("limits")
     if not isinstance(cues, dict) or not isinstance(limits, bool):
         raise InputError(path, "cues must be an object, and limits true or false")
 
-    rates_per_s = [read(_RATE_PER_S, "rates_per_s", organ)[0] for organ in ORGANS]
-    silences_ms = [read(_LENGTH_MS, key)[0] for key in ("silence_ms", "pause_ms")]
-    effects = [read(_EFFECT, "cues", cue, count=3) for cue in cues]
+    rates_per_s = [read(RATE_PER_S, "rates_per_s", organ)[0] for organ in ORGANS]
+    silences_ms = [read(LENGTH_MS, key)[0] for key in ("silence_ms", "pause_ms")]
+    effects = [read(EFFECT, "cues", cue, count=3) for cue in cues]
     model = ArticulatorModel(cues=list(cues), limits=limits)
-    model.load_state_dict(
-        {
-            "range_logits": range_logits(Ranges(*ranges.unbind(-1))),
-            "log_holds_s": (per_phone(_LENGTH_MS, "d_min_ms") / 1000).log(),
-            "log_rates_per_s": torch.tensor(rates_per_s).log(),
-            "boundary_logits": per_phone((0, 1), "boundary").logit(_SHARE[0]),
-            "elasticities": per_phone(_EFFECT, "elasticity"),
-            "effects": torch.tensor(effects).view(-1, 3),
-            "tokens": per_phone((0, 1e12), "tokens"),
-            "silences_s": torch.tensor(silences_ms) / 1000,
-        }
-    )
+    shares = range_shares(Ranges(*ranges.unbind(-1)))
+    for table, values in (
+        *zip((model.below, model.position, model.above), shares, strict=True),
+        *zip(model.effects, torch.tensor(effects).view(-1, 3).T, strict=True),
+        (model.rate, rates_per_s),
+        (model.hold, per_phone(LENGTH_MS, "d_min_ms")),
+        (model.boundary, per_phone((0, 1), "boundary")),
+        (model.elasticity, per_phone(EFFECT, "elasticity")),
+    ):
+        table.move_to(values)
+    model.tokens.copy_(per_phone((0, 1e12), "tokens"))
+    model.silences_s.copy_(torch.tensor(silences_ms) / 1000)
     return model
 
 

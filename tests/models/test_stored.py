@@ -4,7 +4,8 @@ import pytest
 import torch
 
 from diffsynth.errors import InputError
-from diffsynth.models.stored import load_model, save_models, set_parameters
+from diffsynth.models import Locus, Polynomial, Resonance, Superposition, Utterance
+from diffsynth.models.stored import load_model, save_model, save_models, set_parameters
 
 
 @pytest.fixture
@@ -62,3 +63,28 @@ def test_a_specific_value_overrides_a_general_one_in_either_order(make, order):
     set_parameters(model, {"time_constant": dict(origins[::order])})
     b = [phone.symbol for phone in model.phones].index("b")
     assert model.time_constant()[b].tolist() == [30, 15, 30]
+
+
+@pytest.mark.parametrize("cls", [Locus, Polynomial, Resonance, Superposition])
+def test_a_model_made_in_python_speaks_the_same_once_read_back(cls, tmp_path):
+    model = cls(["AH0", "AH1", "IY1", "B"], additions={"drift": False}).freeze("bandwidth/IY")
+    said = Utterance.of(model.phones, ["B", "AH0", "B", "IY1", "AH1"], [0, 0.1, 0.2, 0.3, 0.4, 0.5])
+    descent = torch.optim.Adam(model.parameters(), lr=0.3)
+    model(said).formants_hz.sum().backward()
+    descent.step()
+    save_model(tmp_path / "model.json", model)
+    loaded = load_model(tmp_path)
+    assert (loaded.phones, loaded.additions) == (model.phones, model.additions)
+    assert loaded.frozen == ["bandwidth/IY"]
+    torch.testing.assert_close(loaded(said).formants_hz, model(said).formants_hz, rtol=1e-4, atol=0)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_file_can_make_nothing_but_a_trajectory_model(path, tmp_path, nested):
+    document, folder = json.loads(path.read_text()), tmp_path / "made"
+    call = {"_target_": "os.mkdir", "path": str(folder)}
+    document["model"] = {"name": "locus", "bursts": call} if nested else call
+    path.write_text(json.dumps(document))
+    with pytest.raises(InputError):
+        load_model(path)
+    assert not folder.exists()

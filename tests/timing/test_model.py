@@ -27,7 +27,9 @@ def test_it_starts_from_the_papers_table_for_i():
 
 def test_ranges_stay_ordered_whatever_the_parameters():
     model = ArticulatorModel()
-    model.range_logits.detach().uniform_(-6, 6, generator=torch.Generator().manual_seed(0))
+    random = torch.Generator().manual_seed(0)
+    for value in model.parameters():
+        value.detach().uniform_(-4, 4, generator=random)
     ranges = model.ranges
     assert (
         torch.stack([0 * ranges.low, ranges.low, ranges.target, ranges.high]).diff(dim=0) > 0
@@ -78,6 +80,18 @@ def test_any_sentence_gets_positive_durations_whatever_its_batch_mates(jsut, fir
     assert (together > 0).all()
     torch.testing.assert_close(together, alone)
     assert all(g.isfinite().all() for g in torch.autograd.grad(together.sum(), jsut.parameters()))
+
+
+def test_it_is_read_and_frozen_as_a_trajectory_model_is():
+    model = ArticulatorModel().freeze("hold/k:44")
+    optimiser = torch.optim.Adam(model.parameters(), lr=0.1)
+    model(model.batch([(phrase("k a s a", 0.03),)])).sum().backward()
+    assert model.log_rates_per_s.grad.any()
+    optimiser.step()
+    holds = {row.phone: row for row in model.estimates() if row.parameter == "hold"}
+    assert (holds["k"].estimate, holds["k"].unit, holds["k"].status) == (44, "ms", "fixed")
+    assert holds["s"].estimate < 55
+    torch.testing.assert_close(model.log_rates_per_s.exp(), model.rate())
 
 
 def test_a_step_needs_no_value_from_the_device():
