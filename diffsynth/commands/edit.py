@@ -1,0 +1,181 @@
+"""``edit``: recordings with another F0, other formants or another voice quality."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from diffsynth.commands._settings import F0, Channel, Paths, Seed, command
+from diffsynth.data.speech import load_speech
+from diffsynth.editing import Edit, EditableSpeech
+from diffsynth.editing.selection import matching
+from diffsynth.errors import InputError, SettingError
+from diffsynth.io.atomic import write_bytes
+from diffsynth.io.audio import write_audio
+from diffsynth.io.inputs import Input, find_inputs, protect_inputs
+from diffsynth.io.tracks import Tracks, write_tracks
+from diffsynth.runs.skips import Skips
+from diffsynth.validation import Several, Text
+
+logger = logging.getLogger(__name__)
+
+SUFFIXES = (".wav", ".csv")
+
+
+@dataclass(frozen=True, eq=False)
+class EditResult:
+    """What `edit` made, by each recording's name.
+
+    Attributes:
+        files: The WAV files, if ``out`` was given.
+        audio: Otherwise the sounds themselves, each ``(samples,)``.
+        tracks: And their controls.
+        sample_rates: Each sound has that of its recording.
+    """
+
+    files: Mapping[str, Path]
+    audio: Mapping[str, np.ndarray]
+    tracks: Mapping[str, Tracks]
+    sample_rates: Mapping[str, int]
+    skipped: tuple[InputError, ...]
+
+    def __str__(self) -> str:
+        files = list(self.files.values())
+        return f"Wrote {files[0] if len(files) == 1 else files[0].parent}" if files else ""
+
+
+@command
+def edit(
+    *paths: Paths,
+    out: Path | None = None,
+    f0_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+    f0_shift_hz: Annotated[float, Field(ge=-500, le=500)] = 0.0,
+    f0_shift_semitones: Annotated[float, Field(ge=-12, le=12)] = 0.0,
+    f1_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+    f1_shift_hz: Annotated[float, Field(ge=-2000, le=2000)] = 0.0,
+    f2_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+    f2_shift_hz: Annotated[float, Field(ge=-2000, le=2000)] = 0.0,
+    f3_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+    f3_shift_hz: Annotated[float, Field(ge=-2000, le=2000)] = 0.0,
+    f4_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+    f4_shift_hz: Annotated[float, Field(ge=-2000, le=2000)] = 0.0,
+    f5_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+    f5_shift_hz: Annotated[float, Field(ge=-2000, le=2000)] = 0.0,
+    bandwidth_factor: Annotated[float, Field(ge=0.25, le=4)] = 1.0,
+    tract_length_factor: Annotated[float, Field(ge=0.6, le=1.6)] = 1.0,
+    tract_length_shift_cm: Annotated[float, Field(ge=-6, le=6)] = 0.0,
+    tilt_shift_db: Annotated[float, Field(ge=-30, le=30)] = 0.0,
+    open_quotient_factor: Annotated[float, Field(ge=0.25, le=2)] = 1.0,
+    open_quotient_shift: Annotated[float, Field(ge=-0.5, le=0.5)] = 0.0,
+    breathiness_db: Annotated[float, Field(ge=0, le=100)] = 0.0,
+    jitter_percent: Annotated[float, Field(ge=0, le=20)] = 0.0,
+    shimmer_percent: Annotated[float, Field(ge=0, le=50)] = 0.0,
+    phones: Several[Text] = (),
+    start_s: NonNegativeFloat = 0.0,
+    end_s: PositiveFloat | None = None,
+    residual: bool = True,
+    tier: Text | None = None,
+    channel: Channel | None = None,
+    f0_min_hz: F0 | None = None,
+    f0_max_hz: F0 | None = None,
+    seed: Seed = 0,
+) -> EditResult:
+    """Change the F0, formants, tract length or voice quality of recordings.
+
+    Writes ``NAME.wav``, with the recording's length, sample rate and intensity contour, and its
+    tracks and labels. As a command: ``diffsynth edit take.wav f2_factor=1.1 phones=vowels``.
+
+    Args:
+        *paths: Recordings, folders or manifests.
+        out: Folder to write to.
+        f0_factor: Multiply F0 by this; 1.2 is 20 % higher.
+        f0_shift_hz: Add this to F0.
+        f0_shift_semitones: Raise F0 by so many semitones.
+        f1_factor: Multiply F1 by this.
+        f1_shift_hz: Add this to F1.
+        f2_factor: Multiply F2 by this.
+        f2_shift_hz: Add this to F2.
+        f3_factor: Multiply F3 by this.
+        f3_shift_hz: Add this to F3.
+        f4_factor: Multiply F4 by this.
+        f4_shift_hz: Add this to F4.
+        f5_factor: Multiply F5 by this.
+        f5_shift_hz: Add this to F5.
+        bandwidth_factor: Multiply every formant's bandwidth by this.
+        tract_length_factor: Multiply the vocal tract's length; 1.1 lowers all formants by 9 %.
+        tract_length_shift_cm: Add this to the length that the formants imply.
+        tilt_shift_db: Make the voice this much weaker at 3 kHz; below 0, brighter.
+        open_quotient_factor: Multiply the open quotient; more is laxer, with a higher H1-H2.
+        open_quotient_shift: Add this to the open quotient, which is about 0.6.
+        breathiness_db: Add breath noise to the voice; 50 is slight and 70 is strong.
+        jitter_percent: Add this much jitter, as Praat's local jitter.
+        shimmer_percent: Add this much shimmer, as Praat's local shimmer.
+        phones: Edit only these labels or classes, such as [aa,iy] or vowels; by default everything.
+        start_s: Edit only from this time.
+        end_s: Edit only up to this time.
+        residual: Keep the recording's own residual; false speaks it anew with the synthesizer.
+        tier: TextGrid tier with the phones, by name or number.
+        channel: Channel with the speech, counted from 0.
+        f0_min_hz: Lowest F0 to look for; by default it is found.
+        f0_max_hz: Highest F0 to look for; by default it is found.
+        seed: Seed of any noise that is made.
+
+    Example:
+        >>> edit("take.wav", f0_shift_semitones=2, f1_shift_hz=-50).sample_rates
+        {'take': 16000}
+    """
+    change = _edit_of(locals())
+    if end_s is not None and end_s <= start_s:
+        raise SettingError("end_s", f"should be after start_s={start_s:g}, not {end_s:g}")
+    inputs, errors = find_inputs(paths, out=out)
+    if out is not None:
+        outputs = [out / (item.name + suffix) for item in inputs for suffix in SUFFIXES]
+        protect_inputs([*inputs, *paths], outputs)
+    files, audio, tracks, rates, unmatched = {}, {}, {}, {}, set(phones)
+
+    def make(item: Input) -> None:
+        speech = load_speech(
+            item if phones or tier else replace(item, labels=None),
+            channel=channel,
+            tier=tier,
+            f0_min_hz=f0_min_hz,
+            f0_max_hz=f0_max_hz,
+        )
+        own = EditableSpeech(speech, residual=residual, seed=seed)
+        amount = own.select(phones, start_s, end_s or math.inf)
+        unmatched.difference_update(name for name in phones if matching(own.segments, name))
+        factor = tract_length_factor + tract_length_shift_cm / own.tract_length_cm
+        sound, controls = own.edit(replace(change, tract_length_factor=factor), amount)
+        edited = Tracks(controls, seed=seed)
+        if out is None:
+            audio[item.name], tracks[item.name] = sound, edited
+        else:
+            wav, table = (out / (item.name + suffix) for suffix in SUFFIXES)
+            write_audio(wav, sound, own.sample_rate)
+            write_tracks(table, edited)
+            if item.labels:
+                write_bytes(wav.with_suffix(item.labels.suffix), item.labels.read_bytes())
+            files[item.name] = wav
+        rates[item.name] = own.sample_rate
+
+    skips = Skips(errors)
+    skips.map(make, inputs, "Editing")
+    skipped = skips.finish(out, done=len(rates))
+    if unmatched:
+        logger.warning("no recording has %s", " or ".join(sorted(unmatched)))
+    return EditResult(files, audio, tracks, rates, skipped)
+
+
+def _edit_of(settings: Mapping[str, Any]) -> Edit:
+    alike = {item.name: settings[item.name] for item in fields(Edit) if item.name in settings}
+    alike["f0_factor"] *= 2 ** (settings["f0_shift_semitones"] / 12)
+    return Edit(
+        **alike,
+        formant_factors=tuple(settings[f"f{n}_factor"] for n in range(1, 6)),
+        formant_shifts_hz=tuple(settings[f"f{n}_shift_hz"] for n in range(1, 6)),
+    )

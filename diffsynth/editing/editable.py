@@ -1,0 +1,184 @@
+"""A recording, analysed once, that can then be spoken with any edit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+import torch
+from scipy.signal import oaconvolve
+from torch import Tensor
+
+from diffsynth.data.speech import Speech, load_speech
+from diffsynth.editing.edits import Edit
+from diffsynth.editing.filtering import change_envelope
+from diffsynth.editing.pitch import change_pulses
+from diffsynth.editing.selection import amount_within, matching
+from diffsynth.errors import InputError
+from diffsynth.io.audio import read_audio, resample
+from diffsynth.io.inputs import find_inputs
+from diffsynth.klatt import Controls, Klatt
+from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
+from diffsynth.klatt.controls import FRAME_RATE_HZ
+from diffsynth.resynthesis.refine import measured_tracks, refine, with_high_band
+from diffsynth.resynthesis.starts import MODAL_VOICE, TILT_PRIOR_DB
+from diffsynth.tracking.free import fit_formants
+
+LEVEL_WINDOW_S = 0.05
+"""Three periods of the lowest voice."""
+
+
+class EditableSpeech:
+    """A recording with its F0 and formants measured, from which stimuli are made.
+
+    Args:
+        recording: An audio file. Its labels are looked for as ``fit`` does.
+        residual: Keep all of the recording that an edit does not change. Otherwise it is spoken
+            anew by `Klatt`.
+        seed: Of any noise that is made.
+
+    Attributes:
+        controls: What edits start from, as a batch of one. With the residual, only F0, the
+            formants and their bandwidths are the recording's.
+        sample_rate: The file's, and that of every stimulus.
+        segments: Its labels.
+        tract_length_cm: The length that its formants imply.
+
+    Example:
+        >>> take = EditableSpeech("take.wav")
+        >>> audio, controls = take.edit(Edit(f0_shift_hz=20), take.select(["vowels"]))
+        >>> round(float((controls.f0_hz - take.controls.f0_hz).max()))
+        20
+    """
+
+    def __init__(
+        self, recording: str | PathLike[str] | Speech, *, residual: bool = True, seed: int = 0
+    ) -> None:
+        speech = recording if isinstance(recording, Speech) else _load(recording)
+        self.residual, self.sample_rate = residual, speech.file_rate_hz
+        self.segments = tuple(speech.segments or ())
+        self._speech, self._seed = speech, seed
+        self._samples = read_audio(speech.path, channel=speech.channel).samples
+        self._klatt = Klatt(self.sample_rate, engine="recursive", seed=seed)
+        (self._fit,) = fit_formants([(speech.samples, speech.voicing)])
+        self.tract_length_cm = self._fit.speaker.tract_length_cm
+        self._measured = replace(
+            measured_tracks(speech.voicing, self._fit),
+            voicing_db=NORMAL_DB * torch.tensor(speech.voicing.voiced),
+            open_quotient=MODAL_VOICE["open_quotient"],
+            tilt_db=torch.tensor(TILT_PRIOR_DB[0]),
+        )
+        self.controls = self._measured if residual else self._resynthesis(self._measured)
+
+    def select(
+        self, phones: Sequence[str] = (), start_s: float = 0.0, end_s: float = math.inf
+    ) -> Tensor:
+        """The ``amount`` that confines an edit, ``(frames,)``.
+
+        Args:
+            phones: Labels, with or without their stress, or classes such as ``vowels``.
+            start_s: Nothing before this time is edited.
+            end_s: Nor after this.
+
+        Raises:
+            InputError: If nothing is chosen.
+        """
+        path, duration_s = self._speech.path, self._speech.duration_s
+        if start_s >= duration_s:
+            raise InputError(path, f"ends at {duration_s:g} s, before start_s={start_s:g}")
+        if phones and not self.segments:
+            raise InputError(path, "has no labels to choose phones by; put a TextGrid beside it")
+        phones = [phones] if isinstance(phones, str) else phones
+        chosen = {(s.start_s, s.end_s) for name in phones for s in matching(self.segments, name)}
+        spans_s = chosen or self._speech.turns or [(start_s, end_s)]
+        spans_s = [(max(a, start_s), min(b, end_s)) for a, b in spans_s]
+        if phones and not chosen:
+            labels = " ".join(sorted({segment.label for segment in self.segments})).strip()
+            raise InputError(path, f"has no {' or '.join(phones)}; its labels are {labels}")
+        amount = amount_within([s for s in spans_s if s[0] < s[1]], self.controls.f0_hz.shape[1])
+        if not amount.any():
+            raise InputError(path, f"has nothing to edit from {start_s:g} to {end_s:g} s")
+        return amount
+
+    def edit(self, edit: Edit, amount: Tensor | float = 1.0) -> tuple[np.ndarray, Controls]:
+        """An edited sound, ``(samples,)``, and its controls.
+
+        It has the recording's length and intensity contour.
+
+        Args:
+            edit: What to change.
+            amount: How much of it each frame gets, as from `select`.
+        """
+        controls, name = self.controls, str(self._speech.path)
+        if not self.residual and edit.tract_length_factor != 1:
+            # Klatt's highest poles and its high band do not follow the tract, so are fitted anew.
+            length = Edit(tract_length_factor=edit.tract_length_factor)
+            controls = self._resynthesis(length.apply(self._measured, amount, name=name))
+            edit = replace(edit, tract_length_factor=1.0)
+        controls = edit.apply(controls, amount, name=name)
+        if not self.residual:
+            gain = _level_ratio(self._speak(self.controls), self._speak(controls), self.sample_rate)
+            frames = np.arange(controls.f0_hz.shape[1]) * self.sample_rate // FRAME_RATE_HZ
+            gain_db = torch.from_numpy(20 * np.log10(gain.take(frames, mode="clip"))).float()
+            controls = replace(controls, gain_db=controls.gain_db + gain_db).clamp()
+        return self.render(controls), controls
+
+    def render(self, controls: Controls) -> np.ndarray:
+        """The sound, ``(samples,)``, of any changed copy of ``controls``.
+
+        With the residual, only the controls that an `Edit` changes have an effect.
+        """
+        if controls.f0_hz.shape != self.controls.f0_hz.shape:
+            frames = self.controls.f0_hz.shape[1]
+            raise InputError(self._speech.path, f"takes a batch of one, with {frames} frames")
+        if not self.residual:
+            return self._speak(controls)
+        old, rate, voicing = self.controls, self.sample_rate, self._speech.voicing
+        samples = change_pulses(self._samples, rate, voicing, old, controls, self._seed)
+        samples = change_envelope(samples, rate, old, controls).numpy()
+        samples = samples * _level_ratio(self._samples, samples, rate)
+        if controls.breathiness_db is not None:
+            voice = self._speak(replace(controls, breathiness_db=None))
+            samples += (self._speak(controls) - voice) * _level_ratio(samples, voice, rate)
+        return samples.astype(np.float32)
+
+    def _resynthesis(self, tracks: Controls) -> Controls:
+        """The controls with which `Klatt` sounds like the recording, given this tract."""
+        rate = self.sample_rate
+        samples = change_envelope(self._samples, rate, self._measured, tracks).numpy()
+        analysed = resample(samples, rate, RATE_HZ), self._speech.voicing
+        fit = replace(
+            self._fit, formants_hz=tracks.formants_hz[0], bandwidths_hz=tracks.bandwidths_hz[0]
+        )
+        (refined,) = refine([analysed], [fit], klatt=self._klatt)
+        return with_high_band(refined.controls, samples, rate)
+
+    @torch.no_grad()
+    def _speak(self, controls: Controls) -> np.ndarray:
+        audio = self._klatt(controls)[0, : len(self._samples)].numpy()
+        return np.pad(audio, (0, len(self._samples) - len(audio)))
+
+
+def _load(path: str | PathLike[str]) -> Speech:
+    inputs, errors = find_inputs([path])
+    if len(inputs) != 1:
+        raise errors[0] if errors else InputError(path, f"names {len(inputs)} recordings, not one")
+    return load_speech(inputs[0])
+
+
+def local_power(samples: np.ndarray, sample_rate: int) -> np.ndarray:
+    """The variance around each sample, under a Hann window of `LEVEL_WINDOW_S`."""
+    window = np.hanning(round(LEVEL_WINDOW_S * sample_rate))
+    mean, square = (
+        oaconvolve(samples.astype(float) ** power, window / window.sum(), "same")
+        for power in (1, 2)
+    )
+    return (square - mean**2).clip(0)
+
+
+def _level_ratio(wanted: np.ndarray, samples: np.ndarray, sample_rate: int) -> np.ndarray:
+    """The gain at each sample that gives one sound the intensity contour of another."""
+    target, power = local_power(wanted, sample_rate), local_power(samples, sample_rate)
+    floor = 1e-8 * target.max() + 1e-15
+    return np.sqrt((target + floor) / (power + floor))
