@@ -1,4 +1,4 @@
-# Make equal steps between two utterances or two tracks files.
+# Make equal steps between two utterances, recordings or tracks files.
 # diffsynth continuum --help describes each setting.
 defaults:
   - _self_
@@ -10,11 +10,13 @@ out: runs/continuum
 steps: 9
 controls: []
 equal_loudness: true
+residual: false
 voice: english
 speaker: null
+dictionary: null
 rate: 1.0
 pitch_hz: null
 timing: null
 device: auto
 seed: 0
-sample_rate: 16000
+sample_rate: null

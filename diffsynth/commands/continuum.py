@@ -10,7 +10,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.signal import oaconvolve
 
 from diffsynth.commands._settings import (
     Device,
@@ -21,27 +20,30 @@ from diffsynth.commands._settings import (
     command,
 )
 from diffsynth.commands.say import SUFFIXES, Spoken, write_spoken
-from diffsynth.errors import DiffsynthError, InputError
+from diffsynth.editing.editable import EditableSpeech, local_power
+from diffsynth.errors import DiffsynthError, InputError, SettingError
 from diffsynth.io.atomic import StrPath
-from diffsynth.io.audio import AUDIO_SUFFIXES
+from diffsynth.io.audio import AUDIO_SUFFIXES, resample
 from diffsynth.io.inputs import protect_inputs
 from diffsynth.io.labels import read_labels
 from diffsynth.io.parameters import PARAMETER_SUFFIXES, read_parameters
 from diffsynth.io.table import TABLE_SUFFIXES
 from diffsynth.io.tracks import Tracks
 from diffsynth.klatt import batches
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.devices import find_device
 from diffsynth.klatt.synthesizer import klatt_for
 from diffsynth.limits import MAX_CONTINUUM_STEPS, MAX_RECORDING_S, MAX_UTTERANCE_S
 from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.validation import Several, Text
 from diffsynth.voices.blending import blend, chosen_columns
-from diffsynth.voices.speaking import Speech, speak
+from diffsynth.voices.dictionary import read_dictionary
+from diffsynth.voices.speaking import LabelledTracks, speak
 from diffsynth.voices.voice import load_voice
 
 logger = logging.getLogger(__name__)
 
-_LEVEL_WINDOW_S = 0.05  # three periods of the lowest voice
+_WITH_RESIDUAL = ("f0_hz", "formants_hz", "bandwidths_hz")
 _MAX_PEAK = 0.95
 
 
@@ -63,8 +65,10 @@ def continuum(
     steps: Annotated[int, Field(ge=2, le=MAX_CONTINUUM_STEPS)] = 9,
     controls: Several[Text] = (),
     equal_loudness: bool = True,
+    residual: bool = False,
     voice: Text = "english",
     speaker: Text | None = None,
+    dictionary: Path | None = None,
     rate: Annotated[float, Field(ge=0.1, le=10)] = 1.0,
     pitch_hz: Annotated[float, Field(ge=30, le=1000)] | None = None,
     timing: Text | None = None,
@@ -72,46 +76,57 @@ def continuum(
     seed: Seed = 0,
     engine: Engine = "auto",
     source: Literal["auto", Source] = "auto",
-    sample_rate: SampleRate = 16000,
+    sample_rate: SampleRate | None = None,
 ) -> ContinuumResult:
-    """Make equal steps between two utterances or two tracks files.
+    """Make equal steps between two utterances, recordings or tracks files.
 
     As a command: ``diffsynth continuum "b aa" "d aa" voice=english steps=9 out=ba_da``.
 
     Args:
-        first: Phones, or a file that ``synth`` reads.
+        first: Words or phones, a recording, or a file that ``synth`` reads.
         last: The other end.
         out: Folder to write to.
         steps: How many, counting both ends.
         controls: What changes, such as [f2_hz,f3_hz], [formants_hz] or [duration]; by default all.
         equal_loudness: Give every step the same level while it sounds.
+        residual: Make every step from the first end's own recording, by its F0 and formants.
         voice: A built-in voice, a model.json or a rule file.
         speaker: Whose model to use, if the file holds several.
+        dictionary: A CMU or MFA pronouncing dictionary, for words.
         rate: Speaking rate; 2 is twice as fast.
         pitch_hz: Median F0; by default the voice's.
         timing: typical, articulators, or a model.json from fit-durations; by default the voice's.
         device: Where to compute; auto takes a GPU if one works.
         seed: Seed of every random choice.
         engine: How resonators are computed; auto takes the faster on the device.
-        source: The glottal pulse; auto takes the voice's.
-        sample_rate: Of the sound, in Hz.
+        source: The glottal pulse; auto takes the first end's, or the voice's.
+        sample_rate: Of the sound, in Hz; by default 16000, or that of a recording at the first end.
 
     Example:
         >>> list(continuum("b aa", "d aa", steps=3).steps)
         ['step_01', 'step_02', 'step_03']
     """
     files = [Path(end) for end in (first, last) if _is_file(end)]
+    if residual and not _is_recording(first):
+        raise SettingError("residual", f"needs a recording as the first end, not {str(first)!r}")
     chosen = load_voice(voice, speaker=speaker) if len(files) < 2 else None
+    words = read_dictionary(dictionary) if dictionary else None
+    recordings = {
+        given: EditableSpeech(given, residual=residual, seed=seed)
+        for given in (first, last)
+        if _is_recording(given)
+    }
     start, end = (
-        speak(str(given), chosen, rate=rate, pitch_hz=pitch_hz, timing=timing)
+        speak(str(given), chosen, rate=rate, pitch_hz=pitch_hz, timing=timing, dictionary=words)
         if chosen and not _is_file(given)
-        else _read(Path(given))
+        else _read(Path(given), recordings.get(given))
         for given in (first, last)
     )
     _check_lengths(start.tracks, end.tracks, steps)
     if len(start.segments) != len(end.segments):
         logger.warning("the ends' numbers of phones differ, so they are lined up only end to end")
-    columns = chosen_columns(controls, [start.tracks, end.tracks])
+    ends = [start.tracks, end.tracks]
+    columns = _residual_columns(controls, ends) if residual else chosen_columns(controls, ends)
     names = [f"step_{n + 1:0{max(2, len(str(steps)))}}" for n in range(steps)]
     if out is not None:
         labels = [file.with_suffix(".TextGrid") for file in files]
@@ -121,17 +136,21 @@ def continuum(
             logger.warning("%s is left from another continuum, and is no part of this", stale[0])
 
     place, style = find_device(device), chosen.settings if chosen else VoiceSettings()
-    pulse = style.source if source == "auto" else source
+    pulse = (start.tracks.source or style.source) if source == "auto" else source
+    sample_rate = sample_rate or (recordings[first].sample_rate if first in recordings else RATE_HZ)
     klatt = klatt_for(place, engine, sample_rate, source=pulse, update=style.update, seed=seed)
     speeches = [blend(start, end, share, columns) for share in np.linspace(0, 1, steps)]
-    sounds = batches.speak(klatt, [s.tracks.controls for s in speeches], place)
+    if residual:
+        sounds = [_with_residual(recordings[first], s.tracks, sample_rate) for s in speeches]
+    else:
+        sounds = batches.speak(klatt, [s.tracks.controls for s in speeches], place)
     if np.array_equal(sounds[0], sounds[-1]):
         logger.warning("all the steps are the same: the ends do not differ in these controls")
-    steps = [
-        Spoken(sound, sample_rate, speech.tracks, speech.segments)
+    spoken = [
+        Spoken(sound, sample_rate, replace(speech.tracks, source=pulse, seed=seed), speech.segments)
         for sound, speech in zip(sounds, speeches, strict=True)
     ]
-    named = dict(zip(names, _levelled(steps, equal=equal_loudness), strict=True))
+    named = dict(zip(names, _levelled(spoken, equal=equal_loudness), strict=True))
     if out is not None:
         for name, step in named.items():
             write_spoken(out, name, step)
@@ -144,10 +163,37 @@ def _is_file(end: StrPath) -> bool:
     return isinstance(end, PathLike) or end.lower().endswith(suffixes)
 
 
-def _read(path: Path) -> Speech:
+def _is_recording(end: StrPath) -> bool:
+    return str(end).lower().endswith(tuple(AUDIO_SUFFIXES))
+
+
+def _read(path: Path, recording: EditableSpeech | None) -> LabelledTracks:
     """A file's tracks, with the phones of the TextGrid beside it."""
+    if recording:
+        return LabelledTracks(Tracks(recording.controls), recording.segments)
     tracks, labels = read_parameters(path), path.with_suffix(".TextGrid")
-    return Speech(tracks, tuple(read_labels(labels)) if labels.is_file() else ())
+    return LabelledTracks(tracks, tuple(read_labels(labels)) if labels.is_file() else ())
+
+
+def _residual_columns(names: Sequence[str], ends: Sequence[Tracks]) -> set[str]:
+    possible = chosen_columns(_WITH_RESIDUAL, ends)
+    for name in names:
+        if not chosen_columns([name], ends) <= possible:
+            cause = f"can hold only F0, formants and bandwidths with residual=true, not {name}"
+            raise SettingError("controls", cause)
+    return chosen_columns(names or _WITH_RESIDUAL, ends)
+
+
+def _with_residual(recording: EditableSpeech, step: Tracks, sample_rate: int) -> np.ndarray:
+    own, new = recording.controls, step.controls
+    count = own.formants_hz.shape[-1]  # the last end may have more
+    controls = replace(
+        own,
+        f0_hz=new.f0_hz,
+        formants_hz=new.formants_hz[..., :count],
+        bandwidths_hz=new.bandwidths_hz[..., :count],
+    )
+    return resample(recording.render(controls), recording.sample_rate, sample_rate)
 
 
 def _check_lengths(first: Tracks, last: Tracks, steps: int) -> None:
@@ -171,7 +217,7 @@ def _levelled(steps: Sequence[Spoken], *, equal: bool) -> Iterator[Spoken]:
     for gain, step in zip(gains.tolist(), steps, strict=True):
         controls = step.tracks.controls
         controls = replace(controls, gain_db=controls.gain_db + 20 * math.log10(gain))
-        yield replace(step, audio=gain * step.audio, tracks=Tracks(controls))
+        yield replace(step, audio=gain * step.audio, tracks=replace(step.tracks, controls=controls))
 
 
 def _level(step: Spoken) -> float:
@@ -180,6 +226,5 @@ def _level(step: Spoken) -> float:
     In plain RMS pauses and closures count in full, so a step with more of them would get the louder
     vowel, and listeners could tell the steps apart by that.
     """
-    window = np.hanning(round(_LEVEL_WINDOW_S * step.sample_rate))
-    amplitude = np.sqrt(oaconvolve(step.audio.astype(float) ** 2, window / window.sum()).clip(0))
+    amplitude = np.sqrt(local_power(step.audio, step.sample_rate))
     return math.sqrt(np.average(amplitude**2, weights=amplitude)) if step.audio.any() else 0.0

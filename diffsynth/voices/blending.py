@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from diffsynth.errors import unknown_name
-from diffsynth.io.columns import column_control, controls_from_columns
+from diffsynth.io.columns import column_control, columns_of, controls_from_columns
 from diffsynth.io.conversion import decibels
 from diffsynth.io.segments import Segment
 from diffsynth.io.tracks import Tracks, bridge
 from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
-from diffsynth.voices.speaking import Speech
+from diffsynth.resynthesis.warping import moved_with_formants
+from diffsynth.voices.speaking import LabelledTracks
 
 DURATION = "duration"
 """Stands among the controls for the lengths of the phones, or of the whole."""
@@ -35,7 +36,9 @@ def chosen_columns(names: Sequence[str], ends: Sequence[Tracks]) -> set[str]:
     return {column for name in names or meanings for column in meanings[name]}
 
 
-def blend(first: Speech, last: Speech, share: float, columns: Collection[str]) -> Speech:
+def blend(
+    first: LabelledTracks, last: LabelledTracks, share: float, columns: Collection[str]
+) -> LabelledTracks:
     """Go a ``share`` of the way from ``first`` to ``last`` in ``columns``.
 
     Everything else stays as in ``first``. The two are lined up phone by phone if they have equally
@@ -48,9 +51,9 @@ def blend(first: Speech, last: Speech, share: float, columns: Collection[str]) -
     own_s *= frames / FRAME_RATE_HZ / own_s[-1]
     times_s = np.arange(frames + 1) / FRAME_RATE_HZ
     clocks_s = [np.interp(times_s, own_s, theirs_s) for theirs_s in (from_s, to_s)]
-    start = _columns_at(first.tracks, clocks_s[0][:-1])
-    end = _columns_at(last.tracks, clocks_s[1][:-1])
-    start, end = end | start, start | end  # what only one has is the same in every step
+    start = _columns_at(first.tracks, last.tracks, clocks_s[0][:-1])
+    end = _columns_at(last.tracks, first.tracks, clocks_s[1][:-1])
+    start, end = end | start, start | end  # a formant that only one has is the same in every step
     shares = dict.fromkeys(start, np.full(frames, share))
     if "voicing_db" in columns:
         clocks_s = clocks_s if DURATION in columns else [times_s, times_s]
@@ -59,12 +62,19 @@ def blend(first: Speech, last: Speech, share: float, columns: Collection[str]) -
         name: _between(name, value, end[name], shares[name]) if name in columns else value
         for name, value in start.items()
     }
-    tracks = Tracks(controls_from_columns({"f0_hz": np.zeros(frames)} | values))
+    if "phase_shift" in values:
+        values["phase_shift"] = values["phase_shift"] - values["phase_shift"].round()
+    before, controls = (
+        controls_from_columns({"f0_hz": np.zeros(frames)} | own) for own in (start, values)
+    )
+    if not any(column_control(name) is CONTROLS["equaliser_db"] for name in columns):
+        controls = moved_with_formants(before, controls)
+    tracks = Tracks(controls)
 
     nearer = last if share > 0.5 else first
     spans_s = pairwise(own_s[is_boundary].tolist())
     phones = zip(nearer.segments, spans_s, strict=False) if paired else ()
-    return Speech(tracks, tuple(replace(s, start_s=a, end_s=b) for s, (a, b) in phones))
+    return LabelledTracks(tracks, tuple(replace(s, start_s=a, end_s=b) for s, (a, b) in phones))
 
 
 def _between(column: str, start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
@@ -73,7 +83,8 @@ def _between(column: str, start: np.ndarray, end: np.ndarray, share: np.ndarray)
     In decibels, the step half way from /s/ to /sh/ would have lost nearly all its noise.
     """
     linear = start + share * (end - start)
-    if not column.endswith("_db") or column in ("gain_db", "tilt_db"):
+    is_gain = column in ("gain_db", "tilt_db") or column_control(column) is CONTROLS["equaliser_db"]
+    if is_gain or not column.endswith("_db"):
         return linear
     faded = decibels((1 - share) * 10 ** (start / 20) + share * 10 ** (end / 20))
     return linear + np.interp(np.abs(end - start), _OFF_DB, (0, 1)) * (faded - linear)
@@ -122,7 +133,7 @@ def _moving_edges(voiced: np.ndarray, share: float, clocks_s: Sequence[np.ndarra
     return shares.clip(0, 1).round(6)
 
 
-def _boundaries_s(speech: Speech, paired: bool) -> np.ndarray:
+def _boundaries_s(speech: LabelledTracks, paired: bool) -> np.ndarray:
     """The start, each boundary between phones if they are paired, and the end."""
     tracks = speech.tracks
     inner: Sequence[Segment] = speech.segments[1:] if paired else ()
@@ -141,7 +152,9 @@ def _releases_s(tracks: Tracks, boundaries_s: np.ndarray) -> np.ndarray:
     return releases_s
 
 
-def _landmarks_s(first: Speech, last: Speech, paired: bool) -> tuple[np.ndarray, np.ndarray]:
+def _landmarks_s(
+    first: LabelledTracks, last: LabelledTracks, paired: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The times that correspond, ``(2, landmarks)``, and which of them are boundaries.
 
     Without the releases, a step between /b/ and /p/ would have the bursts of both.
@@ -155,9 +168,12 @@ def _landmarks_s(first: Speech, last: Speech, paired: bool) -> tuple[np.ndarray,
     return times_s[:, order], order < boundaries
 
 
-def _columns_at(tracks: Tracks, times_s: np.ndarray) -> dict[str, np.ndarray]:
+def _columns_at(tracks: Tracks, other: Tracks, times_s: np.ndarray) -> dict[str, np.ndarray]:
+    """An end's columns. A control that only the other has is neutral here; Rd has no such value."""
     frames_s = np.arange(len(tracks.voiced)) / FRAME_RATE_HZ
-    columns = tracks.columns()
+    columns = columns_of(tracks.controls.with_defaults(other.controls.as_dict().keys() - {"rd"}))
+    if "phase_shift" in columns:
+        columns["phase_shift"] = np.unwrap(columns["phase_shift"], period=1)
     if (f0_hz := columns.pop("f0_hz")).any():  # a zero means "none", and must not be averaged
         columns["f0_hz"] = bridge(frames_s, f0_hz, f0_hz > 0)
     return {name: np.interp(times_s, frames_s, values) for name, values in columns.items()}

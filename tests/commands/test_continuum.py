@@ -122,10 +122,40 @@ def test_mistakes_are_named_before_anything_is_written(tracks, tmp_path):
         continuum(a, a, controls=["f2"], out=out)
     with pytest.raises(DiffsynthError, match=r"gone\.csv: no such file"):
         continuum(a, "gone.csv", out=out)
-    with pytest.raises(DiffsynthError, match="fit it first"):
+    with pytest.raises(DiffsynthError, match=r"take\.wav: no such file"):
         continuum(a, "take.wav", out=out)
     with pytest.raises(DiffsynthError, match="pass the limits"):
         continuum(a, tracks("long", frames=4000), steps=1000, out=out)
     with pytest.raises(DiffsynthError, match="is an input"):
         continuum(a, a, out=tmp_path)
     assert not out.exists()
+
+
+@pytest.fixture(scope="module")
+def recordings(tmp_path_factory):
+    folders = [tmp_path_factory.mktemp("end") for _ in range(2)]
+    for text, folder in zip(("aa", "eh"), folders, strict=True):
+        say(text, voice="english", rate=0.5, sample_rate=22050, out=folder)
+    return [next(folder.glob("*.wav")) for folder in folders]
+
+
+def f2_hz(samples):
+    formants = parselmouth.Sound(samples, 22050).to_formant_burg(maximum_formant=5000)
+    return formants.get_value_at_time(2, len(samples) / 22050 / 2)
+
+
+@pytest.mark.parametrize("residual", [True, False])
+def test_recordings_are_ends(recordings, residual):
+    first, last = (read_audio(path).samples for path in recordings)
+    result = continuum(*recordings, steps=3, residual=residual, equal_loudness=False)
+    steps = [step.audio for step in result.steps.values()]
+    wanted = np.linspace(f2_hz(first), f2_hz(last), 3)
+    assert list(map(f2_hz, steps)) == pytest.approx(wanted, rel=0.03)
+    assert residual == (steps[0][: len(first) - 99] == pytest.approx(first[:-99], abs=1e-4))
+
+
+def test_the_residual_needs_a_recording_and_cannot_change_everything(recordings):
+    with pytest.raises(DiffsynthError, match="needs a recording as the first end"):
+        continuum("aa", recordings[0], residual=True)
+    with pytest.raises(DiffsynthError, match=r"only F0, formants and bandwidths .* not duration"):
+        continuum(recordings[0], "iy", residual=True, controls=["f2_hz", "duration"])
