@@ -1,71 +1,136 @@
-"""How much of a sentence survives `fit` and then `synth` from the tracks file alone.
+"""How much of a recording survives `fit` and then `synth` from the tracks file alone.
 
-    python scripts/benchmarks/resynthesis.py [--every N] [--loss NAME]
+    python scripts/benchmarks/resynthesis.py [held_out] [tuning] [full_band] [SETTING=VALUE ...]
 
-Beside it is Praat's own analysis and synthesis, "To KlattGrid (simple)".
+Beside it are the WORLD vocoder, with each of its F0 trackers, and Praat's "To KlattGrid (simple)".
 """
 
-import argparse
+import csv
+import sys
 import tempfile
-import time
+from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import parselmouth
+import pyworld
+import soundfile
+import yaml
 from harness import DATA, print_table
 from parselmouth.praat import call
+from pesq import pesq
 from pystoi import stoi
+from scipy.signal import welch
 
-from diffsynth.commands.fit import fit
-from diffsynth.commands.synth import synth
-from diffsynth.io.audio import read_audio
+from diffsynth import fit, synth
+from diffsynth.io.audio import read_audio, resample
 
 RATE_HZ = 16000
-CEILINGS_HZ = {"jmk": 5000, "slt": 5500}  # what Praat's manual advises for a man and a woman
+LONGEST_S = 5
+
+HELD_OUT = {
+    "a Russian man": ["russian/ru_000[1-3].flac"],
+    "a Kannada speaker": ["kannada/sample[1-3].flac"],
+    "6 speakers of 7 languages": [
+        f"rates/slow/*_{w}.flac" for w in ["asc", "ok", "sk", "as", "yl", "md"]
+    ],
+    "4 children": [
+        f"children/{n}.flac" for n in ("000050003", "000060015", "000260001", "000440005")
+    ],
+    "2 interviews": ["interviews/*.flac"],
+}
+TUNING = {
+    "ARCTIC's man": ["sentences/jmk_a001[0-5].wav"],
+    "ARCTIC's woman": ["english/arctic_a010[0-5].flac"],
+}
+"""Other sentences by two of the six speakers on whom the defaults were chosen."""
+BANDS_HZ = (4000, 7000, 9000, 12000, 16000, 20000)
 
 
-def praat_resynthesis(path: Path) -> np.ndarray:
-    ceiling_hz = CEILINGS_HZ[path.stem[:3]]
-    settings = (0.005, 5, ceiling_hz, 0.025, 50, 60, 600, 100, True)
-    grid = call(parselmouth.Sound(str(path)), "To KlattGrid (simple)", *settings)
+def world(samples, tracker):
+    samples = samples.astype(float)
+    f0_hz, times_s = tracker(samples, RATE_HZ)
+    if tracker is pyworld.dio:
+        f0_hz = pyworld.stonemask(samples, f0_hz, times_s, RATE_HZ)
+    arguments = samples, f0_hz, times_s, RATE_HZ
+    return pyworld.synthesize(
+        f0_hz, pyworld.cheaptrick(*arguments), pyworld.d4c(*arguments), RATE_HZ
+    )
+
+
+def klattgrid(samples):
+    settings = (0.005, 5, 5500, 0.025, 50, 60, 600, 100, True)
+    grid = call(
+        parselmouth.Sound(samples.astype(float), RATE_HZ), "To KlattGrid (simple)", *settings
+    )
     return call(grid, "To Sound").resample(RATE_HZ).values[0]
 
 
-def score(original: np.ndarray, copy: np.ndarray) -> float:
-    samples = min(len(original), len(copy))
-    return stoi(original[:samples], copy[:samples], RATE_HZ)
+def scores(original, copy):
+    copy = np.pad(copy, (0, max(0, len(original) - len(copy))))[: len(original)]
+    return pesq(RATE_HZ, original, copy, "wb"), stoi(original, copy, RATE_HZ)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--every", type=int, default=1, help="take every Nth sentence")
-    parser.add_argument("--loss", default="bands")
-    options = parser.parse_args()
-    paths = sorted((DATA / "sentences").glob("*.wav"))[:: options.every]
-    originals = {path.stem: read_audio(path).samples for path in paths}
+def quality(sets, folder, settings):
+    originals, members = {}, defaultdict(list)
+    for label, patterns in sets.items():
+        for path in (path for pattern in patterns for path in sorted(DATA.glob(pattern))):
+            recording = read_audio(path)
+            samples = recording.samples[: LONGEST_S * recording.sample_rate]
+            originals[path.stem] = resample(samples, recording.sample_rate, RATE_HZ)
+            soundfile.write(folder / f"{path.stem}.wav", originals[path.stem], RATE_HZ, "FLOAT")
+            members[label].append(path.stem)
+    members[f"all {len(originals)} recordings"] = list(originals)
+    fit(sorted(folder.glob("*.wav")), out=folder / "run", **settings)
+    peers = {
+        "WORLD, Harvest": lambda samples: world(samples, pyworld.harvest),
+        "WORLD, DIO": lambda samples: world(samples, pyworld.dio),
+        "Praat's KlattGrid": klattgrid,
+    }
+    copies = {
+        "diffsynth": synth(folder / "run" / "tracks").audio,
+        "with `seed=1`": synth(folder / "run" / "tracks", seed=1).audio,
+        **{peer: {k: copy(x) for k, x in originals.items()} for peer, copy in peers.items()},
+    }
+    found = [{k: scores(x, own[k]) for k, x in originals.items()} for own in copies.values()]
+    rows = [
+        (label, *("{:.2f} / {:.3f}".format(*np.mean([own[k] for k in names], 0)) for own in found))
+        for label, names in members.items()
+    ]
+    print_table(["PESQ / STOI", *copies], rows)
 
-    with tempfile.TemporaryDirectory() as run:
-        start_s = time.process_time()
-        fit(*paths, out=run, loss=options.loss)
-        fit_s = time.process_time() - start_s
-        tracks = Path(run) / "tracks"
-        copies = {
-            "diffsynth": synth(tracks).audio,
-            "with other noise (`seed=1`)": synth(tracks, seed=1).audio,
-            "with `engine=frequency`": synth(tracks, engine="frequency").audio,
-            "Praat's KlattGrid": {path.stem: praat_resynthesis(path) for path in paths},
-        }
 
-    rows = []
-    for method, sounds in copies.items():
-        scores = {name: score(original, sounds[name]) for name, original in originals.items()}
-        talkers = [[s for name, s in scores.items() if name[:3] == who] for who in CEILINGS_HZ]
-        figures = np.mean(list(scores.values())), *map(np.mean, talkers), min(scores.values())
-        rows.append((method, *(f"{figure:.3f}" for figure in figures)))
-    print_table([f"STOI, {len(paths)} sentences", "mean", "man", "woman", "worst"], rows)
-    audio_s = sum(map(len, originals.values())) / RATE_HZ
-    print(f"The whole fit took {fit_s / audio_s:.2f} s of CPU time for each second of speech.")
+def full_band(folder, settings):
+    """Each band's power in the copy over that in the recording, for a talker not tuned on."""
+    with (DATA / "vcv" / "manifest.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["speaker"] == "TG"]
+    rows = [row for row in rows if row["phones"].split()[1].lower() in ("s", "sh", "z", "f", "t")]
+    fit([DATA / "vcv" / row["audio"] for row in rows], out=folder, channel=0, **settings)
+    copies, errors_db = synth(folder / "tracks", sample_rate=44100).audio, defaultdict(list)
 
+    def levels_db(samples):
+        hz, power = welch(samples, 44100, nperseg=512)
+        return 10 * np.log10(np.histogram(hz, BANDS_HZ, weights=power)[0])
+
+    for row in rows:
+        original = read_audio(DATA / "vcv" / row["audio"], channel=0).samples
+        copy = copies[Path(row["audio"]).stem][: len(original)]
+        errors_db[row["phones"].split()[1]].append(levels_db(copy) - levels_db(original))
+    bands = [f"{a // 1000}-{b // 1000} kHz" for a, b in pairwise(BANDS_HZ)]
+    table = [(k, *(f"{e:+.1f}" for e in np.mean(own, 0))) for k, own in errors_db.items()]
+    print_table(["copy over recording, dB", *bands], table)
+
+
+PARTS = {
+    "held_out": lambda *rest: quality(HELD_OUT, *rest),
+    "tuning": lambda *rest: quality(TUNING, *rest),
+    "full_band": full_band,
+}
 
 if __name__ == "__main__":
-    main()
+    pairs = (word.split("=", 1) for word in sys.argv[1:] if "=" in word)
+    given = {name: yaml.safe_load(value) for name, value in pairs}
+    for part in [word for word in sys.argv[1:] if "=" not in word] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[part](Path(scratch), given)
