@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from diffsynth.commands.continuum import continuum
     from diffsynth.commands.demo import demo
     from diffsynth.commands.durations import durations
+    from diffsynth.commands.edit import edit
     from diffsynth.commands.export import export
     from diffsynth.commands.fit import fit
     from diffsynth.commands.fit_durations import fit_durations
@@ -33,6 +34,7 @@ __all__ = [
     "continuum",
     "demo",
     "durations",
+    "edit",
     "export",
     "fit",
     "fit_durations",

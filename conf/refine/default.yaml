@@ -1,7 +1,7 @@
 # Fitting the sources, noise and levels of free tracks.
 name: default
 _target_: diffsynth.resynthesis.refine.RefineSettings
-# Gradient steps through the waveform
-steps: 40
+# Gradient steps through the waveform, after a start in closed form
+steps: 3
 # Weight of keeping the controls smooth and usual
 smoothness: 1.0
