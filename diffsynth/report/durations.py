@@ -127,7 +127,7 @@ def _coefficients(model: ArticulatorModel) -> list[Markup]:
             "fitted" if model.tokens[row] else "starting values",
             int(model.tokens[row]),
             *(" ".join(f"{value:.2f}" for value in organ) for organ in ranges[row]),
-            1000 * float(model.log_holds_s[row].exp()),
+            float(model.hold()[row]),
         )
         for row, symbol in enumerate(PHONES)
     ]

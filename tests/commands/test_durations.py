@@ -111,7 +111,7 @@ def test_the_papers_model_has_none_of_our_additions(corpus):
 
     model = fit_durations(corpus, additions="none", heldout=0, steps=3).model
     assert not model.cue_rows
-    assert not model.elasticities.any()
+    assert not model.elasticity().any()
 
 
 def test_a_sixth_of_jsut_is_enough_to_beat_ridge_regression(data):
