@@ -41,7 +41,10 @@ JITTER = 0.1
 """Successive cycles that differ by more than this, as a log ratio, blur the harmonics."""
 
 CLEARLY_PERIODIC = 0.8
-"""A correlation that no formant's ringing reaches, so that it stands against the pulses."""
+"""A correlation that no formant's ringing reaches, so that a shorter period stands against the
+pulses. So does a period that is usual for the voice, and too long to be ringing."""
+LOWEST_RINGING = 36
+"""The period of the lowest F1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +91,10 @@ def find_creak(
     miss = np.abs(periods[frame] / length - 1)
     regular = (miss < JITTER) & ~np.append(uneven, False) & ~np.append(False, uneven)
     at_pulses = np.minimum(correlation[start // HOP], correlation[end // HOP])
-    faster = (at_pulses > CLEARLY_PERIODIC) & (periods[frame] < length * 2 / 3)
+    clear = periods[correlation > CLEARLY_PERIODIC]
+    usual = np.abs(periods[frame] / (np.median(clear) if len(clear) else np.inf) - 1) < ROUGHLY
+    trusted = (at_pulses > CLEARLY_PERIODIC) | (usual & (periods[frame] > LOWEST_RINGING))
+    faster = trusted & (periods[frame] < length * 2 / 3)
     # Each cycle goes with the majority of the five around it in its train.
     train = np.append(0, np.cumsum(~joined))
     around = np.arange(len(start))[:, None] + np.arange(-2, 3)
@@ -111,7 +117,9 @@ def with_creak(periods: np.ndarray, creak: Cycles) -> tuple[np.ndarray, np.ndarr
     # The last pulse's ringing passes for a short stretch of a high voice.
     other = (periods > 0) & ~creaky
     stretch = np.cumsum(np.diff(other, prepend=False))
-    ringing = creak.cover(centres, LONGEST_RINGING) & (periods < lengths / 2)
+    ringing = creak.cover(centres, LONGEST_RINGING) & (
+        periods < np.minimum(lengths / 2, LOWEST_RINGING)
+    )
     only_ringing = (np.bincount(stretch, ~ringing) == 0)[stretch]
     return np.where(creaky, lengths, periods * ~only_ringing), creaky
 

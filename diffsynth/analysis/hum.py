@@ -87,16 +87,23 @@ def _has_formant(pauses: np.ndarray) -> bool:
     return bool(np.any(bands > np.minimum.accumulate(bands) * 10 ** (FORMANT_DB / 10)))
 
 
+@kernel(nogil=True, fastmath=True)
 def _synchronous_average(signal: np.ndarray, weight: np.ndarray, period: float) -> np.ndarray:
     """At each sample, the weighted mean of the samples that lie whole periods away."""
-    samples, points = np.arange(len(signal)), 2 * round(period)
-    cycles = np.arange(int(len(signal) / period) + 1)
-    times = (cycles[:, None] + np.arange(points) / points) * period
-    weights = np.interp(times, samples, weight, right=0)
-    sums = np.stack([weights * np.interp(times, samples, signal), weights], axis=1)
-    onward, backward, decay = sums.copy(), sums.copy(), np.exp(-1 / MEMORY_CYCLES)
-    for cycle in cycles[1:]:
-        onward[cycle] += decay * onward[cycle - 1]
-        backward[-1 - cycle] += decay * backward[-cycle]
-    total, count = (onward + backward - sums).swapaxes(0, 1)
-    return np.interp(samples, times.ravel(), (total / (count + 1e-30)).ravel())
+    points, cycles = round(period), int(len(signal) / period) + 2
+    step, decay = period / points, np.exp(-1 / MEMORY_CYCLES)
+    sums = np.zeros((2, cycles * points))  # of weighted samples and of weights, on a grid that fits
+    for point in range(int((len(signal) - 1) / step)):
+        n, share = int(point * step), point * step - int(point * step)
+        sums[0, point] = weight[n] * (signal[n] + share * (signal[n + 1] - signal[n]))
+        sums[1, point] = weight[n]
+    for row in sums:
+        for point in range(points, len(row)):
+            row[point] += decay * row[point - points]
+        for point in range(len(row) - points - 1, -1, -1):
+            row[point] += decay * row[point + points]
+    mean, hum = sums[0] / (sums[1] + 1e-30), np.empty(len(signal))
+    for n in range(len(signal)):
+        point, share = int(n / step), n / step - int(n / step)
+        hum[n] = mean[point] + share * (mean[point + 1] - mean[point])
+    return hum

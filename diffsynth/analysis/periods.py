@@ -53,10 +53,11 @@ def track_periods(
     """
     lags = np.arange(int(shortest) - 1, int(longest) + 3)
     margin = lags[-1] + WINDOW_FRAMES * HOP
-    correlation = np.zeros((len(threshold), len(lags)), np.float32)
+    correlation = np.zeros((len(lags), len(threshold)), np.float32)
     for signal in signals:
-        _add_correlation(correlation, np.pad(signal.astype(np.float32), margin), margin, lags)
-    periods, heights = _peaks(correlation / len(signals), lags)
+        padded = np.pad(signal.astype(np.float32), (margin, 2 * margin))
+        _add_correlation(correlation, padded, margin, lags)
+    periods, heights = _peaks(np.divide(correlation.T, len(signals), order="C"), lags)
     octaves = np.log2(periods)
     sung = periods < shortest_spoken
     evidence = heights - sung * (SINGING_COST + 2 * (SINGING_CORRELATION - heights).clip(0, 1))
@@ -89,25 +90,39 @@ def _usual_period(path: np.ndarray) -> np.ndarray:
 def _add_correlation(
     correlation: np.ndarray, signal: np.ndarray, margin: int, lags: np.ndarray
 ) -> None:
-    """Add the normalised cross-correlation, centred on the frame at every lag."""
-    window = WINDOW_FRAMES * HOP
+    """Add the normalised cross-correlation, ``(lags, frames)``, centred on the frame at each lag."""
+    window, frames = WINDOW_FRAMES * HOP, correlation.shape[1]
     energy = np.cumsum(signal.astype(np.float64) ** 2)
     floor = 1e-12 * energy[-1] + 1e-30  # above the rounding error of the running sum
-    scale = 1 / np.sqrt((energy[window:] - energy[:-window] + floor).astype(np.float32))
+    scale = _by_phase(1 / np.sqrt((energy[window:] - energy[:-window] + floor).astype(np.float32)))
+    samples = _by_phase(signal)
     # Windows overlap, so each hop's products are summed once and shared.
-    sums = np.zeros((len(lags), WINDOW_FRAMES - 1), np.float32)
-    for frame in range(1 - WINDOW_FRAMES, len(correlation)):
-        for index, lag in enumerate(lags):
-            early = np.uint64(margin + frame * HOP - (window + lag) // 2)  # no test for wrapping
-            late, product = early + np.uint64(lag), np.float32(0)
-            for n in range(np.uint64(window - HOP + 1), np.uint64(window + 1)):
-                product += signal[early + n] * signal[late + n]
-            total = product
-            for part in range(WINDOW_FRAMES - 1):
-                total += sums[index, part]
-                sums[index, part] = sums[index, part + 1] if part < WINDOW_FRAMES - 2 else product
-            if frame >= 0:
-                correlation[frame, index] += total * scale[early] * scale[late]
+    sums = np.empty(frames + WINDOW_FRAMES - 1, np.float32)
+    for index, lag in enumerate(lags):
+        early = margin - (window + lag) // 2
+        sums[:] = 0
+        for n in range(early + 1, early + HOP + 1, 2):
+            a, b = _each_frame(samples, n), _each_frame(samples, n + lag)
+            c, d = _each_frame(samples, n + 1), _each_frame(samples, n + 1 + lag)
+            for frame in range(len(sums)):
+                sums[frame] += a[frame] * b[frame] + c[frame] * d[frame]
+        row, a, b = correlation[index], _each_frame(scale, early), _each_frame(scale, early + lag)
+        for part in range(WINDOW_FRAMES):
+            later = sums[part:]
+            for frame in range(frames):
+                row[frame] += later[frame] * a[frame] * b[frame]
+
+
+@kernel(nogil=True, inline="always")
+def _by_phase(signal: np.ndarray) -> np.ndarray:
+    """As ``(HOP, frames)``, so that a loop over the frames vectorises."""
+    return signal[: len(signal) // HOP * HOP].reshape(-1, HOP).T.copy()
+
+
+@kernel(nogil=True, inline="always")
+def _each_frame(by_phase: np.ndarray, first: int) -> np.ndarray:
+    """``signal[first::HOP]``."""
+    return by_phase[first % HOP, first // HOP :]
 
 
 @kernel(nogil=True)

@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 REGIONS = ("voiced", "unvoiced", "silent")
 
-PIECE_S = 20
+PIECE_S = 30
 MARGIN_S = 2
 """A long recording is analysed in pieces, each with this much context on both sides."""
 

@@ -26,7 +26,8 @@ from diffsynth.tracking import Speaker
 METRICS = ("spectral_db", "harmonic_db", "spectral_frames_db", "harmonic_frames_db")
 """In order of preference. Free tracks cannot predict a recording, and have only the last two."""
 
-FINE_CONTROLS = ("f0_hz", "open_quotient", "phase_shift")
+DECIMALS = {"f0_hz": 3, "open_quotient": 3, "phase_shift": 3, "equaliser_db": 1, "high_band_db": 1}
+"""Of the other controls, a frequency has one and the rest have two."""
 
 _VOWEL_FIELDS = [own.name for own in fields(VowelRow)]  # asdict would copy each number
 
@@ -59,7 +60,7 @@ def as_tracks(
     """Without digits that mean nothing. Audio is rendered from this, as ``synth`` would do it."""
 
     def decimals(name: str) -> int:
-        return 3 if name in FINE_CONTROLS else 1 if name.endswith("_hz") else 2
+        return DECIMALS.get(name, 1 if name.endswith("_hz") else 2)
 
     values = {k: value.round(decimals=decimals(k)) for k, value in controls.as_dict().items()}
     tracks = Tracks(Controls(**values), np.asarray(voiced), extra)

@@ -13,7 +13,7 @@ from diffsynth.fitting import heldout
 from diffsynth.io.tracks import Tracks
 from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
-from diffsynth.resynthesis.refine import refine
+from diffsynth.resynthesis.refine import refine, with_high_band
 from diffsynth.runs.fit import finishing
 from diffsynth.runs.fit.finishing import Fitted
 from diffsynth.runs.fit.job import Job
@@ -82,8 +82,9 @@ def _fit(
     if options.preset == "formants":
         controls = list(map(plain_voice, recordings, formants))
     else:
+        alone = [speech.alone() for speech in recordings]
         refined = refine(
-            [(speech.alone().samples, speech.voicing) for speech in recordings],
+            [(speech.samples, speech.voicing) for speech in alone],
             formants,
             klatt=options.klatt(),
             loss=deepcopy(options.loss),  # a user's own may keep state, and threads share this
@@ -94,7 +95,10 @@ def _fit(
             advance=proceed,
         )
         losses["sources, noise and levels"] = _mean_curve([own.losses for own in refined])
-        controls = [own.controls for own in refined]
+        controls = [
+            with_high_band(own.controls, speech.original, speech.file_rate_hz)
+            for own, speech in zip(refined, alone, strict=True)
+        ]
     tracks = [
         finishing.as_tracks(options, own, fit.columns(), speech.voicing.voiced)
         for speech, fit, own in zip(recordings, formants, controls, strict=True)
