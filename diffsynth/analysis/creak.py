@@ -32,17 +32,18 @@ them reaches the second share of the weaker."""
 SIMILARITY, SLIP = 0.6, 6
 """Two responses must correlate this well, at a shift of up to so many samples."""
 
-FEWEST_CYCLES, FEWEST_UNEVEN_CYCLES = 2, 6
-"""Two clicks that ring alike are not yet a voice. Where the tracked period is within
+FEWEST_CYCLES, FEWEST_UNEVEN_CYCLES = 3, 6
+"""Three clicks that ring alike are not yet a voice. Where the tracked period is within
 ROUGHLY of the cycles' it takes the second count, since any voice starts with a few uneven ones."""
 ROUGHLY = 0.25
 
-JITTER = 0.1
-"""Successive cycles that differ by more than this, as a log ratio, blur the harmonics."""
+JITTER, SKIPPED = 0.1, 0.66
+"""Successive cycles that differ by more than the first, as a log ratio, blur the harmonics. Past
+the second, one is twice the other: a weak pulse was missed."""
 
 CLEARLY_PERIODIC = 0.8
 """A correlation that no formant's ringing reaches, so that a shorter period stands against the
-pulses. So does a period that is usual for the voice, and too long to be ringing."""
+pulses."""
 LOWEST_RINGING = 36
 """The period of the lowest F1."""
 
@@ -86,21 +87,20 @@ def find_creak(
     if len(start) < FEWEST_CYCLES:
         return Cycles(start[:0], end[:0])
 
-    length, joined = end - start, start[1:] == end[:-1]
-    uneven = joined & (np.abs(np.diff(np.log(length))) > JITTER)
+    length = end - start
+    change = np.abs(np.diff(np.log(length)))
+    joined = (start[1:] == end[:-1]) & (change < SKIPPED)
+    uneven = joined & (change > JITTER)
     miss = np.abs(periods[frame] / length - 1)
     regular = (miss < JITTER) & ~np.append(uneven, False) & ~np.append(False, uneven)
     at_pulses = np.minimum(correlation[start // HOP], correlation[end // HOP])
-    clear = periods[correlation > CLEARLY_PERIODIC]
-    usual = np.abs(periods[frame] / (np.median(clear) if len(clear) else np.inf) - 1) < ROUGHLY
-    trusted = (at_pulses > CLEARLY_PERIODIC) | (usual & (periods[frame] > LOWEST_RINGING))
-    faster = trusted & (periods[frame] < length * 2 / 3)
-    # Each cycle goes with the majority of the five around it in its train.
+    faster = (at_pulses > CLEARLY_PERIODIC) & (periods[frame] < length * 2 / 3)
+    # Each cycle goes with most of the five around it in its train.
     train = np.append(0, np.cumsum(~joined))
     around = np.arange(len(start))[:, None] + np.arange(-2, 3)
     inside = around.clip(0, len(start) - 1)
     voters = (around == inside) & (train[inside] == train[:, None])
-    creaky = 2 * (voters & ~(regular | faster)[inside]).sum(1) > voters.sum(1)
+    creaky = ~faster & (2 * (voters & ~regular[inside]).sum(1) > voters.sum(1))
     run = np.append(0, np.cumsum(~(joined & creaky[1:] & creaky[:-1])))
     missed, count = np.bincount(run, miss > ROUGHLY), np.bincount(run)
     kept = creaky & ((missed >= FEWEST_CYCLES) | (count >= FEWEST_UNEVEN_CYCLES))[run]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import asdict
+from typing import cast
 
 import numpy as np
 import torch
@@ -96,7 +97,7 @@ def _fit(
         )
         losses["sources, noise and levels"] = _mean_curve([own.losses for own in refined])
         controls = [
-            with_high_band(own.controls, speech.original, speech.file_rate_hz)
+            with_high_band(own.controls, cast(np.ndarray, speech.original), speech.file_rate_hz)
             for own, speech in zip(refined, alone, strict=True)
         ]
     tracks = [
