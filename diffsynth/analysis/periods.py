@@ -90,7 +90,7 @@ def _usual_period(path: np.ndarray) -> np.ndarray:
 def _add_correlation(
     correlation: np.ndarray, signal: np.ndarray, margin: int, lags: np.ndarray
 ) -> None:
-    """Add the normalised cross-correlation, ``(lags, frames)``, centred on the frame at each lag."""
+    """Add the normalised cross-correlation, ``(lags, frames)``, centred on the frame at any lag."""
     window, frames = WINDOW_FRAMES * HOP, correlation.shape[1]
     energy = np.cumsum(signal.astype(np.float64) ** 2)
     floor = 1e-12 * energy[-1] + 1e-30  # above the rounding error of the running sum

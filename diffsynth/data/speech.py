@@ -125,6 +125,7 @@ class SpeechFile:
                 tier=self.item.tier_or(tier),
                 duration_s=self.audio.duration_s,
                 sample_rate=self.audio.sample_rate,
+                others=self.item.others,
             )
 
     @cached_property

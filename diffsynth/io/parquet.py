@@ -35,7 +35,8 @@ class ParquetTable:
     columns: tuple[str, ...]
     data: Any
 
-    warn_of_misspellings = Table.warn_of_misspellings
+    def warn_of_misspellings(self, used: Collection[str], absent: Collection[str]) -> None:
+        Table(self.path, self.columns, (), 0, ",").warn_of_misspellings(used, absent)
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's number, and its text by column."""

@@ -10,14 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import soundfile
-
 from diffsynth.config import locate
 from diffsynth.data.labelling import LabelReading, read_corpus_labels
 from diffsynth.errors import DiffsynthError, InputError
 from diffsynth.fitting.heldout import choose_recordings
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.corpus import find_corpus
+from diffsynth.io.decoding import Decoder
 from diffsynth.io.inputs import Input, protect_inputs
 from diffsynth.io.vowel_tables import normalise_vowels, write_vowel_tracks, write_vowels
 from diffsynth.io.vowels import VowelRow
@@ -92,8 +91,8 @@ def run_fit(paths: Sequence[Any], options: FitOptions) -> FitResult:
 
 def _duration_s(item: Input) -> float:
     """From the header alone. An unreadable file counts for nothing; the fit says what is wrong."""
-    with suppress(OSError, soundfile.SoundFileError), item.audio.open("rb") as stream:
-        return min(soundfile.info(stream).duration, MAX_RECORDING_S)
+    with suppress(InputError):
+        return min(Decoder(item.audio).stated_duration_s(), MAX_RECORDING_S)
     return 0.0
 
 
