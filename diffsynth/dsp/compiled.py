@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
 from diffsynth.dsp import kernels
@@ -15,6 +14,7 @@ from diffsynth.dsp.lanes import LANES
 from diffsynth.dsp.network import Tap
 from diffsynth.dsp.poles import Poles
 from diffsynth.dsp.threads import run_in_threads
+from diffsynth.errors import DiffsynthError
 
 
 class CompiledNetwork:
@@ -27,8 +27,10 @@ class CompiledNetwork:
         self._poles: list[Poles] = []
         self._resonators = 0
 
-    def inputs(self, *signals: Tensor) -> Sequence[int]:
-        self._inputs = torch.stack(signals) if len(signals) > 1 else signals[0][None]
+    def inputs(self, signals: Sequence[Tensor] | Tensor) -> Sequence[int]:
+        if not isinstance(signals, Tensor):
+            signals = torch.stack(list(signals)) if len(signals) > 1 else signals[0][None]
+        self._inputs = signals
         self._last = len(signals) - 1
         return range(len(signals))
 
@@ -36,14 +38,12 @@ class CompiledNetwork:
         self._last += 1
         for number, (signal, gain, lag) in enumerate(taps):
             operation = kernels.ADD if number else kernels.SCALE
-            self._program.append((operation, self._last, signal, len(self._gains), lag))
-            self._gains.append(gain)
+            self._program.append((operation, self._last, signal, self._track(gain), lag))
         return self._last
 
     def smooth(self, x: int, pole: Tensor) -> int:
         self._last += 1
-        self._program.append((kernels.SMOOTH, self._last, x, len(self._gains), 0))
-        self._gains.append(pole)
+        self._program.append((kernels.SMOOTH, self._last, x, self._track(pole), 0))
         return self._last
 
     def cascade(self, x: int, poles: Poles) -> int:
@@ -58,8 +58,13 @@ class CompiledNetwork:
 
     def output(self, y: int) -> Tensor:
         assert y == self._last, "the kernel returns the signal that was made last"
-        decay = torch.cat([poles.decay.movedim(-1, 0) for poles in self._poles])
-        angle = torch.cat([poles.angle.movedim(-1, 0) for poles in self._poles])
+        decay, angle = (
+            torch.cat(tracks) if len(tracks) > 1 else tracks[0]
+            for tracks in zip(
+                *((p.decay.movedim(-1, 0), p.angle.movedim(-1, 0)) for p in self._poles),
+                strict=True,
+            )
+        )
         tracks = [
             gain if isinstance(gain, Tensor) else decay.new_full(decay.shape[1:], gain)
             for gain in self._gains
@@ -67,6 +72,14 @@ class CompiledNetwork:
         gains = torch.stack(tracks) if tracks else decay[:0]
         program = np.array(self._program, dtype=np.intp).reshape(-1, 5)
         return _Run.apply(program, self._hop, self._inputs, gains, decay, angle)
+
+    def _track(self, gain: Tensor | float) -> int:
+        """A gain's place among the tracks. Equal numbers share one."""
+        for place, other in enumerate(self._gains):
+            if isinstance(gain, float) and isinstance(other, float) and gain == other:
+                return place
+        self._gains.append(gain)
+        return len(self._gains) - 1
 
     def _resonate(self, x: int) -> int:
         self._last += 1
@@ -91,8 +104,11 @@ class _Run(torch.autograd.Function):
         return y
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, grad_y: Tensor) -> tuple[Tensor | None, ...]:
+        if torch.is_grad_enabled():
+            raise DiffsynthError(
+                'the recursive engine has no second derivatives on a CPU; use engine="plain"'
+            )
         x, gains, paths, states = saved = ctx.saved_tensors
         grad_x = torch.empty_like(x)
         grad_gains, grad_poles = torch.zeros_like(gains), torch.zeros_like(paths[:2])
@@ -122,9 +138,12 @@ def _pole_paths(decay: Tensor, angle: Tensor, hop: int) -> Tensor:
     The pole's logarithm is linear within a frame, so this is exact. Returns their real and
     imaginary parts, stacked on a new first axis.
     """
-    radius = torch.exp(-decay)
-    growth = torch.expm1((decay - next_frames(decay)) / hop)
-    turn = (next_frames(angle) - angle) / hop
-    step_real = growth * turn.cos() - 2 * torch.sin(turn / 2) ** 2
-    step_imaginary = (1 + growth) * turn.sin()
-    return torch.stack([radius * angle.cos(), radius * angle.sin(), step_real, step_imaginary])
+    paths, radius = decay.new_empty(4, *decay.shape), decay.neg().exp_()
+    growth = next_frames(decay).sub_(decay).div_(-hop).expm1_()
+    turn = next_frames(angle).sub_(angle).div_(hop)
+    torch.cos(angle, out=paths[0]).mul_(radius)
+    torch.sin(angle, out=paths[1]).mul_(radius)
+    half_sine = turn.div(2).sin_()
+    torch.cos(turn, out=paths[2]).mul_(growth).addcmul_(half_sine, half_sine, value=-2)
+    torch.sin(turn, out=paths[3]).mul_(growth.add_(1))
+    return paths

@@ -70,6 +70,11 @@ def unwrapped(shift: Tensor) -> Tensor:
     return shift - (shift - delay(shift)).detach().round().cumsum(1)
 
 
+def shift_speed(shift: Tensor, hop: int) -> Tensor:
+    """The cycles a sample that a ``(batch, frames)`` shift adds within each frame."""
+    return _short_way(next_frames(shift) - shift) / hop
+
+
 def _short_way(cycles: Tensor) -> Tensor:
     return cycles - cycles.detach().round()
 
@@ -87,7 +92,7 @@ def sample_phase(
     mean_frequency = torch.addcmul(frequency[..., None], change, n / (2 * hop))
     speed = to_samples(frequency, hop)
     if shift is not None:
-        extra = _short_way(next_frames(shift) - shift) / hop
+        extra = shift_speed(shift, hop)
         mean_frequency = mean_frequency + extra[..., None]
         speed = torch.maximum(speed + to_samples(extra, hop), LEAST_SPEED * speed)
     return torch.addcmul(phase[..., None], mean_frequency, n).flatten(1), speed.reciprocal()
@@ -139,6 +144,11 @@ class Cycles:
         ramp = torch.sin(math.pi / 2 * (phase / GAIN_RAMP).clamp(max=1)) ** 2
         gain = torch.lerp(choose(*gains[:3]), choose(*gains[1:]), ramp)
         return cls(phase, period, _rounding(phase, period), stretch, gain)
+
+
+def closed_half(phase: Tensor) -> Tensor:
+    """1 in the half period after each closure. Its edges slope, so that F0 has a gradient."""
+    return (0.5 + 2 * torch.sin(2 * math.pi * phase)).clamp(0, 1)
 
 
 def _rounding(phase: Tensor, period: Tensor) -> Tensor:

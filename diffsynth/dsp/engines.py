@@ -27,13 +27,18 @@ def check_engine(name: str) -> None:
         raise unknown_name("engine", name, ENGINES)
 
 
+def is_compiled(engine: str, device: torch.device) -> bool:
+    """Whether that engine runs as Numba kernels there."""
+    return engine == "recursive" and device.type == "cpu" and not is_transformed()
+
+
 def new_network(engine: str, hop: int, device: torch.device) -> AnyNetwork:
     """An empty network whose resonators use that engine."""
     if engine == "frequency":
         return Network(frequency_sampled_cascade, hop)
     if engine == "plain":
         return Network(partial(recursive_cascade, scan=plain_scan), hop, plain_scan)
-    if device.type == "cpu" and not is_transformed():
+    if is_compiled(engine, device):
         from diffsynth.dsp.compiled import CompiledNetwork  # Numba is slow to import
 
         return CompiledNetwork(hop)

@@ -12,7 +12,7 @@ def next_frames(track: Tensor) -> Tensor:
 def held(track: Tensor, frames: int) -> Tensor:
     """A ``(batch, frames, ...)`` track cut, or held, to a number of frames."""
     if frames <= track.shape[1]:
-        return track[:, :frames]
+        return track[:, :frames] if frames < track.shape[1] else track
     last = track[:, -1:].expand(-1, frames - track.shape[1], *track.shape[2:])
     return torch.cat([track, last], dim=1)
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from diffsynth.dsp.jit import kernel
-from diffsynth.dsp.lanes import LANES, load, store, transpose
+from diffsynth.dsp.lanes import LANES, SQUARE, load, prefetch, store, transpose
 
 SCALE, ADD, SMOOTH, RESONATE = range(4)
 
@@ -76,6 +76,10 @@ def backward(
         poles = _zeros(paths.shape[3], 2 * span, x)
         for frame in range((samples - 1) // hop, -1, -1):
             count = _run_frame(program, hop, x, gains, paths, states, group, frame, signals, poles)
+            _fetch(grad_y, group, (frame - 1) * hop, span)
+            for signal in range(len(x)):
+                _fetch(x[signal], group, (frame - 1) * hop, span)
+                _fetch(grad_x[signal], group, frame * hop, span)
             _carry_back(grads, span, grad_y, group, frame * hop, count)
             for step in range(len(program) - 1, -1, -1):
                 operation, target, source, track, lag = program[step]
@@ -258,26 +262,35 @@ def _zeros(rows: int, length: int, like: Any) -> Any:
 
 @_compiled
 def _read(rows: Any, group: int, first: int, count: int, signal: Any) -> None:
-    lanes, squared = _squares(rows, group, count)
-    for n in range(0, squared, LANES):
-        transpose(rows, (group * LANES, first + n), signal, (n + 2, 0))
-    for lane in range(lanes):
+    for lane in range(min(LANES, len(rows) - group * LANES)):
+        row, squared = group * LANES + lane, _in_squares(len(rows), group * LANES + lane, count)
+        if lane % SQUARE == 0:
+            for n in range(0, squared, SQUARE):
+                transpose(rows, (row, first + n), signal, (n + 2, lane))
         for n in range(squared, count):
-            signal[n + 2, lane] = rows[group * LANES + lane, first + n]
+            signal[n + 2, lane] = rows[row, first + n]
 
 
 @_compiled
 def _write(rows: Any, group: int, first: int, count: int, signal: Any) -> None:
-    lanes, squared = _squares(rows, group, count)
-    for n in range(0, squared, LANES):
-        transpose(signal, (n + 2, 0), rows, (group * LANES, first + n))
-    for lane in range(lanes):
+    for lane in range(min(LANES, len(rows) - group * LANES)):
+        row, squared = group * LANES + lane, _in_squares(len(rows), group * LANES + lane, count)
+        if lane % SQUARE == 0:
+            for n in range(0, squared, SQUARE):
+                transpose(signal, (n + 2, lane), rows, (row, first + n))
         for n in range(squared, count):
-            rows[group * LANES + lane, first + n] = signal[n + 2, lane]
+            rows[row, first + n] = signal[n + 2, lane]
 
 
 @_compiled
-def _squares(rows: Any, group: int, count: int) -> tuple[int, int]:
-    """How many rows the group has, and how many of its samples fall in whole squares."""
-    lanes = min(LANES, len(rows) - group * LANES)
-    return lanes, count - count % LANES if lanes == LANES else 0
+def _fetch(rows: Any, group: int, first: int, count: int) -> None:
+    """Ask for samples early. A processor cannot foresee frames that go backward."""
+    for row in range(group * LANES, min((group + 1) * LANES, len(rows))):
+        for n in range(first, first + count, LANES):
+            prefetch(rows, (row, n))
+
+
+@_compiled
+def _in_squares(rows: int, row: int, count: int) -> int:
+    """How many of a row's samples fall in whole squares."""
+    return count - count % SQUARE if row < rows - rows % SQUARE else 0

@@ -16,6 +16,8 @@ from numba.extending import models, overload, register_model
 
 LANES = 16
 """Rows filtered at once: one AVX-512 register of float32, two of AVX2, or four of NEON."""
+SQUARE = 4
+"""The side of a transposed square. Shuffles across more than 128 bits are slow on AVX2."""
 
 intrinsic: Any = extending.intrinsic
 """Untyped, since callers do not pass the first argument that a definition takes."""
@@ -70,23 +72,41 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start loading the cache line of ``array[index]``. An index outside the array is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        matrix, word = context.make_array(array)(context, builder, arguments[0]), ir.IntType(32)
+        place = cgutils.unpack_tuple(builder, arguments[1])
+        pointer = cgutils.get_item_pointer(context, builder, array, matrix, place)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, outer_caches, data = word(0), word(2), word(1)
+        builder.call(
+            function, [builder.bitcast(pointer, cgutils.voidptr_t), read, outer_caches, data]
+        )
+
+    return types.void(array, types.UniTuple(types.intp, 2)), generate
+
+
+@intrinsic
 def transpose(typing: Any, source: Any, corner: Any, target: Any, target_corner: Any) -> Any:
-    """Copy a square of side ``LANES`` between C-ordered matrices, turning rows into columns."""
+    """Copy a square of side ``SQUARE`` between C-ordered matrices, turning rows into columns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def rows(at: int) -> list[Any]:
             kind = signature.args[at]
             array = context.make_array(kind)(context, builder, arguments[at])
             top, left = cgutils.unpack_tuple(builder, arguments[at + 1])
-            vector = context.get_value_type(Lanes(kind.dtype)).as_pointer()
-            starts = ([builder.add(top, top.type(row)), left] for row in range(LANES))
+            vector = ir.VectorType(context.get_value_type(kind.dtype), SQUARE).as_pointer()
+            starts = ([builder.add(top, top.type(row)), left] for row in range(SQUARE))
             pointers = (cgutils.get_item_pointer(context, builder, kind, array, i) for i in starts)
             return [builder.bitcast(pointer, vector) for pointer in pointers]
 
-        # Riffling the upper rows with the lower ones log2(LANES) times transposes the square.
-        half = LANES // 2
-        riffle = [lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
-        mask = ir.VectorType(ir.IntType(32), LANES)
+        # Riffling the upper rows with the lower ones log2(SQUARE) times transposes the square.
+        half = SQUARE // 2
+        riffle = [lane // 2 + SQUARE * (lane % 2) for lane in range(SQUARE)]
+        mask = ir.VectorType(ir.IntType(32), SQUARE)
         masks = mask(riffle), mask([lane + half for lane in riffle])
         vectors = [builder.load(pointer, align=1) for pointer in rows(0)]
         for _ in range(half.bit_length()):

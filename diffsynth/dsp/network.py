@@ -43,9 +43,9 @@ class Network:
     def __init__(self, engine: Engine, hop: int, scan: Scan = linear_scan) -> None:
         self._engine, self._hop, self._scan = engine, hop, scan
 
-    def inputs(self, *signals: Tensor) -> Sequence[Signal]:
+    def inputs(self, signals: Sequence[Tensor] | Tensor) -> Sequence[Signal]:
         """Take in every input at once, each ``(batch, frames * hop)``."""
-        return signals
+        return list(signals)
 
     def mix(self, *taps: Tap) -> Signal:
         """The sum of the taps."""

@@ -65,15 +65,16 @@ def resonator_cascade(
         return x.clone()
 
     working = torch.promote_types(x.dtype, torch.float32)  # poles need more digits than half has
-    frames = -(-x.shape[1] // hop)
     tracks = torch.broadcast_tensors(formants_hz.to(working), bandwidths_hz.to(working))
-    formants_hz, bandwidths_hz = (held(track, frames + 1) for track in tracks)
+    frames = -(-x.shape[1] // hop)
+    frames += tracks[0].shape[1] > frames  # the last samples run toward one more, if there is one
+    formants_hz, bandwidths_hz = (held(track, frames) for track in tracks)
     presence = (1 - formants_hz / (sample_rate / 2)) / FADE_SHARE
     bandwidths_hz = bandwidths_hz.clamp(min=MIN_BANDWIDTH_HZ)
     poles = Poles.from_hz(formants_hz, bandwidths_hz, sample_rate).faded(presence)
     poles = poles.map(lambda track: track.expand(batch, -1, -1))
     net = new_network(engine, int(hop), x.device)
-    (signal,) = net.inputs(x.to(working).expand(batch, -1))
+    (signal,) = net.inputs([x.to(working).expand(batch, -1)])
     with full_precision(x.device):
         return net.output(net.cascade(signal, poles)).to(x.dtype)
 

@@ -161,6 +161,11 @@ class Circuit:
         )
 
 
+def _join(*tracks: Tensor) -> Tensor:
+    """Concatenate sections, but lay them outermost in memory, where loops are long and quick."""
+    return torch.cat([track.movedim(-1, 0) for track in tracks]).movedim(0, -1)
+
+
 def _pairs(controls: Controls) -> list[PoleZeroPair]:
     """Those of which any control is on."""
     pairs = [names for names in (NASAL, TRACHEAL) if any(n in controls.as_dict() for n in names)]
@@ -179,8 +184,8 @@ def _fill_band(controls: Controls) -> tuple[Tensor, Tensor, Tensor]:
     spacing_hz = (last_hz / (given - 0.5)).clamp(*SPACING_HZ)
     above = torch.arange(1, max(0, CASCADE_POLES - given) + 1, device=last_hz.device)
     higher_hz = torch.maximum(last_hz, (given - 0.5) * spacing_hz) + above * spacing_hz
-    formants_hz = torch.cat([formants_hz, higher_hz], dim=-1)
-    bandwidths_hz = torch.cat([controls.bandwidths_hz, higher_hz / HIGHER_POLE_Q], dim=-1)
+    formants_hz = _join(formants_hz, higher_hz)
+    bandwidths_hz = _join(controls.bandwidths_hz, higher_hz / HIGHER_POLE_Q)
     return formants_hz, bandwidths_hz, ((RATE_HZ / 2 - formants_hz) / spacing_hz + 0.5).clamp(0, 1)
 
 
@@ -190,7 +195,7 @@ def _parallel_branch(
     """The parallel resonators, and the gains that give each its level at its own frequency."""
 
     def with_nasal(formants: Tensor, nasal: Tensor) -> Tensor:
-        return torch.cat([formants[..., :PARALLEL_FORMANTS], nasal[..., None]], dim=-1)
+        return _join(formants[..., :PARALLEL_FORMANTS], nasal[..., None])
 
     poles = Poles.from_hz(
         with_nasal(formants_hz, controls.nasal_pole_hz),
@@ -201,7 +206,7 @@ def _parallel_branch(
     real, imaginary = denominator(a, c, poles.angle)
     difference = 2 * torch.sin(poles.angle[..., 1:] / 2)
     peak = a * torch.rsqrt(real**2 + imaginary**2)
-    peak = torch.cat([peak[..., :1], peak[..., 1:] * difference], dim=-1)
+    peak = _join(peak[..., :1], peak[..., 1:] * difference)
     levels = amplitude(with_nasal(controls.parallel_db, controls.parallel_nasal_db))
     levels = levels * with_nasal(presence, torch.ones_like(controls.f0_hz))
     return poles, levels / peak * PARALLEL_SIGNS.like(levels)

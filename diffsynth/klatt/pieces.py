@@ -19,8 +19,11 @@ LEAD_IN_S = 0.5
 """Rendered before a piece and dropped. The narrowest formant's ring falls 136 dB in this time."""
 CPU_ROWS = 16
 """What one thread of the compiled kernel filters at once."""
-CPU_TILE_SAMPLES = (2**18, 2**22)
-"""Rendered at once: what one core's cache holds, and the most for all cores together."""
+CPU_TILE_SAMPLES = 2**18
+"""Rendered at once for each thread: what one core's cache holds."""
+KERNEL_TILE_SAMPLES = 2**20
+"""Rendered at once by the kernels, which make few passes. More, and memory is mapped anew."""
+MOST_CPU_TILE_SAMPLES = 2**22
 GPU_TILE_SAMPLES = 2**24
 
 
@@ -43,12 +46,18 @@ class Stretch(NamedTuple):
         )
 
 
-def render_in_pieces(render: Callable[[Stretch], Tensor], whole: Stretch, hop: int) -> Tensor:
-    """Long rows are cut into overlapping pieces, which become rows of a larger batch."""
+def render_in_pieces(
+    render: Callable[[Stretch], Tensor], whole: Stretch, hop: int, *, kernels: bool
+) -> Tensor:
+    """Long rows are cut into overlapping pieces, which become rows of a larger batch.
+
+    Args:
+        kernels: Whether ``render`` is compiled from the sources on.
+    """
     batch, frames, _ = whole.phase.shape
     piece, lead_in, tail = (math.ceil(s * RATE_HZ / hop) for s in (PIECE_S, LEAD_IN_S, TAIL_S))
     if frames <= lead_in + piece:
-        return _render_tiles(render, whole, hop)
+        return _render_tiles(render, whole, hop, kernels)
     count, length = math.ceil((frames - lead_in) / piece), lead_in + piece + tail
 
     def cut(track: Tensor) -> Tensor:
@@ -58,22 +67,26 @@ def render_in_pieces(render: Callable[[Stretch], Tensor], whole: Stretch, hop: i
     first_frames = piece * torch.arange(count, device=whole.phase.device).repeat(batch)[:, None]
     seeds = None if whole.seeds is None else whole.seeds.repeat(1, count).view(-1, 1)
     pieces = Stretch(whole.controls.map(cut), cut(whole.phase), first_frames, seeds)
-    audio = _render_tiles(render, pieces, hop).view(batch, count, length, -1)
+    audio = _render_tiles(render, pieces, hop, kernels).view(batch, count, length, -1)
     kept = audio[:, 0, :lead_in], audio[:, :, lead_in : lead_in + piece]
     return torch.cat([part.flatten(1) for part in kept], dim=1)
 
 
-def _render_tiles(render: Callable[[Stretch], Tensor], whole: Stretch, hop: int) -> Tensor:
+def _render_tiles(
+    render: Callable[[Stretch], Tensor], whole: Stretch, hop: int, kernels: bool
+) -> Tensor:
     """Some rows at a time."""
     batch, frames, _ = whole.phase.shape
-    rows = _rows_at_once(whole.phase.device, frames * hop)
+    rows = _rows_at_once(whole.phase.device, frames * hop, kernels)
     if batch <= rows:
         return render(whole)
     return torch.cat([render(whole.rows(slice(row, row + rows))) for row in range(0, batch, rows)])
 
 
-def _rows_at_once(device: torch.device, samples: int) -> int:
+def _rows_at_once(device: torch.device, samples: int, kernels: bool) -> int:
     if device.type != "cpu" or torch.compiler.is_compiling():
         return max(1, GPU_TILE_SAMPLES // samples)
-    cached, most = (max(1, size // (CPU_ROWS * samples)) for size in CPU_TILE_SAMPLES)
-    return CPU_ROWS * min(cached * torch.get_num_threads(), most)
+    threads = torch.get_num_threads()
+    size = max(KERNEL_TILE_SAMPLES * kernels, CPU_TILE_SAMPLES * threads)
+    groups = max(1, size // (CPU_ROWS * samples * threads)) * threads
+    return CPU_ROWS * min(groups, max(1, MOST_CPU_TILE_SAMPLES // (CPU_ROWS * samples)))

@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from diffsynth.dsp.cycles import Cycles, frame_phase, unwrapped, with_flutter
-from diffsynth.dsp.engines import check_engine, new_network
+from diffsynth.dsp.cycles import Cycles, closed_half, frame_phase, unwrapped, with_flutter
+from diffsynth.dsp.engines import check_engine, is_compiled, new_network
 from diffsynth.dsp.equaliser import Equaliser
 from diffsynth.dsp.glottis import openness
 from diffsynth.dsp.interpolation import held, regrid
@@ -22,7 +22,13 @@ from diffsynth.klatt.controls import EQUALISER_HZ, FRAME_RATE_HZ, Controls
 from diffsynth.klatt.high_band import FULL_RATE_HZ, with_high_band
 from diffsynth.klatt.periods import hold_for_periods
 from diffsynth.klatt.pieces import TAIL_S, Stretch, render_in_pieces
-from diffsynth.klatt.pulses import SOURCES, glottal_cycles, radiated_flow, with_pulse_shape
+from diffsynth.klatt.pulses import (
+    IRREGULARITIES,
+    SOURCES,
+    glottal_cycles,
+    radiated_flow,
+    with_pulse_shape,
+)
 from diffsynth.klatt.wiring import run_circuit
 
 UPDATES = ("frame", "period")
@@ -39,7 +45,7 @@ class Carriers:
     """The signals that depend only on the pulses' times and the seed, ``(batch, samples)``.
 
     Attributes:
-        closed: 1 in the half period after each closure. Its edges slope, so that F0 has a gradient.
+        closed: From `closed_half`.
         noises: As `run_circuit` takes them, but for the turbulence.
         turbulence: Noise for the open phase, if the controls have breathiness.
     """
@@ -138,7 +144,10 @@ class Klatt(nn.Module):
         padded = frames + math.ceil(TAIL_S * self.frame_rate_hz)
         with full_precision(controls.f0_hz.device):
             controls, phase = self.schedule(controls.map(lambda track: held(track, padded)))
-            audio = render_in_pieces(self._speak, Stretch(controls, phase, 0, seeds), self._hop)
+            whole = Stretch(controls, phase, 0, seeds)
+            kernels = self._has_compiled_sources(whole)
+            speak = self._speak_compiled if kernels else self._speak
+            audio = render_in_pieces(speak, whole, self._hop, kernels=kernels)
             return resample(audio, rate_hz, self.sample_rate, self.samples(frames)).contiguous()
 
     def samples(self, frames: int) -> int:
@@ -176,7 +185,7 @@ class Klatt(nn.Module):
         """
         seed = self.seed if seeds is None else seeds
         cycles = glottal_cycles(with_pulse_shape(controls, self.source), phase, self._hop, seed)
-        closed = (0.5 + 2 * torch.sin(2 * math.pi * cycles.phase)).clamp(0, 1)
+        closed = closed_half(cycles.phase)
         index = first_frame * self._hop + torch.arange(closed.shape[1], device=closed.device)
 
         def noise(stream: str) -> Tensor:
@@ -194,8 +203,11 @@ class Klatt(nn.Module):
             assert carriers.turbulence is not None, "the carriers were made with no breathiness"
             gate = openness(carriers.cycles, controls.open_quotient, self._hop)
             noises = [*noises, carriers.turbulence * gate]
-        net = new_network(self.engine, self._hop, flow.device)
-        audio = run_circuit(net, Circuit.from_controls(controls), flow, noises)
+        return self._filter(controls, [flow, *noises])
+
+    def _filter(self, controls: Controls, sources: list[Tensor] | Tensor) -> Tensor:
+        net = new_network(self.engine, self._hop, controls.f0_hz.device)
+        audio = run_circuit(net, Circuit.from_controls(controls), sources)
         if controls.equaliser_db is None:
             return audio
         return EQUALISER(audio, regrid(controls.equaliser_db, EQUALISER.hop, self._hop))
@@ -208,6 +220,21 @@ class Klatt(nn.Module):
             return audio
         seed = self.seed if seeds is None else seeds
         return with_high_band(audio, controls, carriers.closed, first_frame * self._hop, seed)
+
+    def _speak_compiled(self, stretch: Stretch) -> Tensor:
+        from diffsynth.klatt.compiled_sources import compiled_sources  # Numba is slow to import
+
+        return self._filter(stretch.controls, compiled_sources(stretch, self._hop, self.seed))
+
+    def _has_compiled_sources(self, stretch: Stretch) -> bool:
+        controls, phase = stretch.controls, stretch.phase
+        unusual = ("rd", "breathiness_db", "high_band_db", *IRREGULARITIES)
+        return (
+            is_compiled(self.engine, phase.device)
+            and self.source == "klglott88"
+            and not any(name in controls.as_dict() for name in unusual)
+            and not (phase.requires_grad or controls.open_quotient.requires_grad)
+        )
 
 
 def klatt_for(

@@ -4,6 +4,7 @@ This is the one definition of the tract. The engines run it on samples, and `exp
 frequency responses.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from torch import Tensor
@@ -28,15 +29,14 @@ class Sources(NamedTuple):
     turbulence: Signal | None
 
 
-def run_circuit(net: AnyNetwork, circuit: Circuit, flow: Tensor, noises: list[Tensor]) -> Tensor:
+def run_circuit(net: AnyNetwork, circuit: Circuit, signals: Sequence[Tensor] | Tensor) -> Tensor:
     """The sound, ``(batch, samples)``.
 
     Args:
-        flow: The radiated glottal flow.
-        noises: The noise for aspiration, its part in the closed half of each glottal cycle, the
-            same two for frication, and then the turbulence, if there is any.
+        signals: The radiated glottal flow; the noise for aspiration, and its part in the closed
+            half of each cycle; the same two for frication; and the turbulence, if there is any.
     """
-    pulses, breath, closed_breath, hiss, closed_hiss, *turbulence = net.inputs(flow, *noises)
+    pulses, breath, closed_breath, hiss, closed_hiss, *turbulence = net.inputs(signals)
     halving = -circuit.modulation / 2
     aspiration = [Tap(breath), Tap(closed_breath, halving)]
     frication = [Tap(hiss), Tap(closed_hiss, halving)]

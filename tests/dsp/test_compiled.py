@@ -24,7 +24,7 @@ def set_threads():
 
 
 def every_part(net, x, other, gain, decay, angle):
-    x, other = net.inputs(x, other)
+    x, other = net.inputs([x, other])
     poles = Poles(decay / 10 + 0.01, angle + 0.1)
     smooth = net.smooth(x, gain)
     ring = net.cascade(net.mix(Tap(smooth, gain, lag=1), Tap(other, -0.5, lag=2)), poles)
