@@ -6,6 +6,7 @@ import torch
 from scipy.signal import lfilter
 
 from diffsynth.dsp import resonator_cascade
+from diffsynth.dsp.frequency_sampled import Cascade, plain_cascade
 from diffsynth.dsp.spectra import power_spectrogram
 
 RATE = 16000
@@ -131,3 +132,12 @@ def test_a_bad_argument_is_named(change, message):
     arguments = {"x": noise(2, 80), "formants_hz": formants, "bandwidths_hz": bandwidths}
     with pytest.raises(ValueError, match=message):
         resonator_cascade(**arguments | change)
+
+
+@pytest.mark.parametrize("blocks", [1, 2, 7, 12])
+def test_the_frequency_engines_adjoint_equals_autograd(blocks):
+    decay, angle = noise(2, 3, 2, blocks).sigmoid()
+    leaves = [t.requires_grad_() for t in (noise(2, blocks, 32), 20 * decay**8, 3 * angle)]
+    outputs = [cascade(*leaves) for cascade in (Cascade.apply, plain_cascade)]
+    torch.testing.assert_close(*outputs)
+    torch.testing.assert_close(*(torch.autograd.grad(y.sin().sum(), leaves) for y in outputs))

@@ -270,3 +270,15 @@ def test_any_controls_in_range_give_finite_audio_and_gradients(
 def test_a_bad_option_is_named(options):
     with pytest.raises(DiffsynthError, match=next(iter(options))):
         Klatt(**options)
+
+
+@pytest.mark.parametrize("optional", [{}, {"phase_shift": torch.arange(40.0).sin()}])
+@pytest.mark.parametrize("update", ["frame", "period"])
+def test_the_compiled_sources_equal_those_in_pytorch(optional, update):
+    wave = torch.arange(3 * 40.0).view(3, 40).cos()
+    controls = vowel(
+        40, f0_hz=(150 + 200 * wave).relu(), open_quotient=0.6 + wave / 2, **EVERYTHING, **optional
+    )
+    controls, klatt = controls.to(torch.float64), Klatt(engine="recursive", update=update, seed=7)
+    in_pytorch = klatt(replace(controls, f0_hz=controls.f0_hz.clone().requires_grad_()))
+    torch.testing.assert_close(klatt(controls), in_pytorch, atol=1e-9, rtol=0)
