@@ -81,16 +81,18 @@ pytree.register_pytree_node(
 )
 
 
+def kept_frames(speech: Speech) -> np.ndarray:
+    """A mask of the frames outside a recording's excluded stretches, ``(frames,)``."""
+    kept = np.ones(len(speech.voicing.f0_hz), bool)
+    for span_s in speech.excluded:
+        kept[slice(*np.ceil(np.round(np.multiply(span_s, FRAME_RATE_HZ), 3)).astype(int))] = False
+    return kept
+
+
 def excerpt(speech: Speech, frames: slice, phones: Sequence[Phone]) -> Batch:
     """Some frames of a labelled recording, on their own clock. Excluded stretches are silenced."""
     count, start_s = frames.stop - frames.start, frames.start / FRAME_RATE_HZ
-    end_s, time_s = (
-        frames.stop / FRAME_RATE_HZ,
-        np.arange(frames.start, frames.stop) / FRAME_RATE_HZ,
-    )
-    kept = np.ones(count, bool)
-    for from_s, to_s in getattr(speech, "excluded", ()):
-        kept &= (time_s < from_s) | (time_s >= to_s)
+    end_s, kept = frames.stop / FRAME_RATE_HZ, kept_frames(speech)[frames]
     audio = torch.tensor(speech.samples[frames.start * FRAME_SAMPLES : frames.stop * FRAME_SAMPLES])
     audio = pad(audio.float(), (0, count * FRAME_SAMPLES - len(audio)))[None]
     audio *= torch.from_numpy(kept).repeat_interleave(FRAME_SAMPLES)

@@ -1,8 +1,7 @@
 """Labelled recordings as a PyTorch dataset."""
 
 import logging
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,7 +13,8 @@ from diffsynth.data.labelling import label_recordings
 from diffsynth.data.speech import Speech, load_speech
 from diffsynth.errors import DiffsynthError, InputError, unknown_name
 from diffsynth.io.atomic import StrPath
-from diffsynth.io.inputs import find_inputs
+from diffsynth.io.corpus import find_corpus
+from diffsynth.io.paths import Paths
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.phones import SILENCE, Phone
 
@@ -35,6 +35,9 @@ class Corpus(Dataset[Batch]):
         paths: Whatever `fit` takes: recordings, folders and manifests, or lists of them.
         phones: A model's ``phones``. Labels are then read and numbered as that model does it.
         speaker: Keep only this speaker of a manifest or an interview.
+        speakers: Where else speakers are named: "folder", "prefix" for a file's name up to its
+            first ``_``, or a number of leading characters.
+        labels: A folder of label files, if they do not lie beside the recordings.
         tier: The TextGrid tier with the phones, by name or number.
         channel: The channel with the speech, counted from 0. By default it is detected.
         f0_min_hz: The lowest F0 to look for.
@@ -61,9 +64,11 @@ class Corpus(Dataset[Batch]):
 
     def __init__(
         self,
-        *paths: StrPath | Iterable[StrPath],
+        *paths: Paths,
         phones: Sequence[Phone] | None = None,
         speaker: str | None = None,
+        speakers: str | int | None = None,
+        labels: StrPath | None = None,
         tier: str | int | None = None,
         channel: int | None = None,
         f0_min_hz: float | None = None,
@@ -71,11 +76,12 @@ class Corpus(Dataset[Batch]):
         alphabet: str = "auto",
         classes: Mapping[str, str] | None = None,
     ) -> None:
-        lists = ([path] if isinstance(path, str | os.PathLike) else path for path in paths)
-        inputs, errors = find_inputs([path for own in lists for path in own])
+        inputs, errors = find_corpus(
+            paths, labels=labels, speakers=speakers, tier=tier, channel=channel
+        )
         if speaker is not None and inputs:
-            if speaker not in (speakers := {item.speaker for item in inputs if item.speaker}):
-                raise unknown_name("speaker", speaker, speakers)
+            if speaker not in (names := {item.speaker for item in inputs if item.speaker}):
+                raise unknown_name("speaker", speaker, names)
             inputs = [item for item in inputs if item.speaker == speaker]
         recordings, tier = [], None if tier is None else str(tier)
         for item in inputs:
@@ -131,6 +137,13 @@ class Corpus(Dataset[Batch]):
     def collate(items: Sequence[Batch]) -> Batch:
         """Pad items into one batch: the ``collate_fn`` of a ``DataLoader``."""
         return collate(items)
+
+    def column(self, name: str) -> dict[str, str]:
+        """Each recording's cell in one of its manifest's other columns, by the recording's name."""
+        cells = {own.name: own.item.columns if own.item else {} for own in self.recordings}
+        if name.lower() not in (names := {column for own in cells.values() for column in own}):
+            raise unknown_name("manifest column", name, names)
+        return {recording: own.get(name.lower(), "") for recording, own in cells.items()}
 
     @cached_property
     def _items(self) -> list[tuple[Speech, slice]]:

@@ -1,17 +1,18 @@
 """The rows of ``parameters.csv``: each parameter with its interval and status."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, fields, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.intervals import jackknife
 from diffsynth.fitting.objective import Objective
-from diffsynth.io.atomic import StrPath
-from diffsynth.io.table import write_table
+from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.estimates import Estimate, table_rows
 from diffsynth.models.parameters import ParameterTable
 
@@ -21,52 +22,144 @@ TIME_ACCURACY = 0.08
 known values by about this much (0.6 % of a target, 6 % of a time constant), so every interval
 allows for it."""
 
+WIDEST = 1.0
+"""In prior standard deviations, on either side: a factor of 2 for a time constant, 0.5 for a
+slope. A wider interval says little that was not known before, and so does one that reaches the
+end of the parameter's range."""
 
-def write_parameters(path: StrPath, speakers: Mapping[str, Sequence[Estimate]]) -> None:
-    """Write every speaker's estimates as one table."""
-    columns = ["speaker", *(item.name for item in fields(Estimate))]
-    write_table(path, columns, ((name, *astuple(e)) for name in speakers for e in speakers[name]))
+SETTLED_SHARE = 0.9  # of the estimates: the rest may lie where the loss has a kink
+
+Key = tuple[str, str | None, str | None, int | None]
 
 
-def estimate(objective: Objective, hessian: Hessian) -> list[Estimate]:
-    """Every value of the fitted model that `objective` holds."""
-    shared, derived = objective.shared, objective.model.derived()
-    gradients = [shared.gradients(values) for _, values in derived.values()]
-    none = torch.zeros(0, len(shared), dtype=torch.float64)
-    found = jackknife(objective, hessian, torch.cat([none, *gradients]))
+def key_of(row: Any) -> Key:
+    """What tells a row from the others of its model."""
+    return row.parameter, row.phone, row.context, row.formant
 
-    sizes = [len(shared), *map(len, gradients)]
-    identified, half_width = found.identified.split(sizes), found.half_width.split(sizes)
+
+def linearised(objective: Objective, names: Iterable[str]) -> tuple[list[Estimate], Tensor]:
+    """The rows of some quantities as they stand, and their gradients in the shared values.
+
+    The gradients are sparse, ``(rows, shared)``, and in each row's own unit.
+    """
+    shared, quantities = objective.shared, objective.model.quantities()
+    columns = shared.per_value(torch.arange(1, len(shared) + 1))
     rows: list[Estimate] = []
-    for (name, (table, values)), gradient, known, half in zip(
-        derived.items(), gradients, identified[1:], half_width[1:], strict=True
-    ):
-        half = torch.hypot(half, ACCURACY * gradient.norm(dim=1)).view_as(values)
-        values = values.detach().cpu()
-        rows += _rows(name, table, values, (values - half, values + half), known.view_as(values))
-    is_known, halves = shared.per_value(identified[0]), shared.per_value(half_width[0])
-    for name, table in objective.model.tables().items():
-        accuracy = TIME_ACCURACY if table.unit == "ms" else ACCURACY
-        half = (halves[name] ** 2 + accuracy**2).sqrt().to(table.start)
-        values, low, high = (table.moved(by).detach().cpu() for by in (0, -half, half))
-        rows += _rows(name, table, values, (low, high), is_known[name])
-    return rows
-
-
-def _rows(
-    name: str,
-    table: ParameterTable,
-    values: Tensor,
-    bounds: tuple[Tensor, Tensor],
-    identified: Tensor,
-) -> Iterator[Estimate]:
-    ends = torch.stack(bounds, -1).clamp(table.low, table.high).numpy()
-    for index, row in table_rows(name, table, values):
-        low, high = (float(f"{number:.6g}") for number in ends[index])
-        if row.status == "fixed":
-            yield row
-        elif identified[index] and not math.isnan(low):
-            yield replace(row, low=low, high=high, status="fitted")
+    parts = [torch.zeros(0, len(shared), dtype=torch.float64).to_sparse()]
+    for name in names:
+        table, values = quantities[name]
+        if not (own := list(table_rows(name, table, values))):
+            continue
+        rows += (row for _, row in own)
+        flat = torch.arange(values.numel()).view(values.shape).numpy()
+        chosen = torch.tensor([int(flat[index]) for index, _ in own])
+        if name in columns:  # each of a table's own values hangs on one shared value at most
+            column = columns[name].flatten()[chosen]
+            place = torch.stack([torch.arange(len(own)), column - 1])[:, column > 0]
+            slope = _slopes(table).flatten()[chosen][column > 0].double()
+            size = len(own), len(shared)
+            parts.append(torch.sparse_coo_tensor(place, slope, size, check_invariants=True))
         else:
-            shown = row.estimate if identified[index] else None
-            yield replace(row, estimate=shown, status="undetermined")
+            parts.append(shared.gradients(values.flatten()[chosen]).to_sparse())
+    return rows, torch.cat(parts).coalesce()
+
+
+def estimate(objective: Objective, hessian: Hessian) -> tuple[list[Estimate], float]:
+    """Every value of the fitted model that `objective` holds, and how far it is from converged.
+
+    The latter is what another Newton step would move the estimates by, as a share of half their
+    intervals. Nine in ten would move less.
+    """
+    quantities = objective.model.quantities()
+    rows, gradients = linearised(objective, quantities)
+    found = jackknife(objective, hessian, gradients)
+    prior_sd = (gradients * gradients).sum(1).to_dense().sqrt()
+    accuracy = torch.tensor([TIME_ACCURACY if row.unit == "ms" else ACCURACY for row in rows])
+    half_width = torch.hypot(found.half_width, accuracy * prior_sd)
+    half_width[half_width > WIDEST * prior_sd] = torch.nan
+
+    derived, estimates = objective.model.derived().keys(), []
+    for row, known, half in zip(rows, found.identified.tolist(), half_width.tolist(), strict=True):
+        table = quantities[row.parameter][0]
+        estimates.append(_with_interval(row, table, known, half, row.parameter in derived))
+    fitted = torch.tensor([row.status == "fitted" for row in estimates], dtype=torch.bool)
+    shares = (found.next_step / half_width)[fitted].abs()
+    return _with_loci(estimates), float(shares.quantile(SETTLED_SHARE)) if len(shares) else 0.0
+
+
+def recentred(estimates: Sequence[Estimate], model: TrajectoryModel) -> list[Estimate]:
+    """The rows at the model's new values. Each interval spans its old place and its new one."""
+    values = {key_of(row): row.estimate for row in model.estimates()}
+
+    def moved(row: Estimate) -> Estimate:
+        if (old := row.estimate) is None or (new := values[key_of(row)]) is None:
+            return row
+        if row.low is None or row.high is None:
+            return replace(row, estimate=new)
+        ends = row.low, row.high
+        ends += tuple(end * new / old if min(row.low, new) > 0 else end + new - old for end in ends)
+        return replace(row, estimate=new, low=_rounded(min(ends)), high=_rounded(max(ends)))
+
+    return list(map(moved, estimates))
+
+
+def without_intervals(
+    estimates: Iterable[Estimate], doubtful: Collection[tuple[str, int]]
+) -> list[Estimate]:
+    """Mark as undetermined the values of some phones' formants."""
+    return [
+        _undetermined(row)
+        if row.status == "fitted" and (row.phone, row.formant) in doubtful
+        else row
+        for row in estimates
+    ]
+
+
+def _with_interval(
+    row: Estimate, table: ParameterTable, identified: bool, half: float, is_derived: bool
+) -> Estimate:
+    """An interval of this half width to first order, and symmetric under the table's link."""
+    if row.status == "fixed" or (value := row.estimate) is None:
+        return row
+    if not identified:
+        return replace(_undetermined(row), estimate=None)
+    low, high = value - half, value + half
+    if table.link == "log" and value > 0:
+        low, high = (value * math.exp(side * half / value) for side in (-1, 1))
+    elif table.link == "logit" and not is_derived and 0 < value < 1:
+        odds = value / (1 - value) * np.exp(np.array([-half, half]) / (value * (1 - value)))
+        low, high = odds / (1 + odds)
+    if not table.low < low <= high < table.high:
+        return _undetermined(row)
+    return replace(row, low=_rounded(low), high=_rounded(high), status="fitted")
+
+
+def _with_loci(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """A locus is a ratio, and has no bounded interval if the slope may be 1 (Fieller)."""
+    bounded = {
+        (row.phone, row.formant)
+        for row in estimates
+        if row.parameter == "locus_slope"
+        if row.status == "fixed" or not (row.low or 0) <= 1 <= (row.high or 2)
+    }
+    return [
+        _undetermined(row)
+        if (row.parameter, row.status) == ("locus", "fitted")
+        and (row.phone, row.formant) not in bounded
+        else row
+        for row in estimates
+    ]
+
+
+def _undetermined(row: Estimate) -> Estimate:
+    return replace(row, low=None, high=None, status="undetermined")
+
+
+def _slopes(table: ParameterTable) -> Tensor:
+    """How far each value moves with a prior standard deviation, to first order."""
+    by = torch.zeros_like(table.start, requires_grad=True)
+    return torch.autograd.grad(table.moved(by).sum(), by)[0].cpu()
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")

@@ -4,78 +4,40 @@ import copy
 import logging
 import random
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Annotated, Literal
 
 import torch
-from pydantic import Field
+from pydantic import Field, InstanceOf
 from torch import Tensor, nn
 
-from diffsynth.analysis.harmonics import Harmonics
 from diffsynth.data.corpus import Corpus
 from diffsynth.data.speech import Speech
-from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.fitting.estimates import estimate
+from diffsynth.errors import DiffsynthError
+from diffsynth.fitting.conditions import levels_of, split_names, within_speaker
+from diffsynth.fitting.corrections import Correction
+from diffsynth.fitting.estimates import estimate, recentred, without_intervals
 from diffsynth.fitting.excitation import fit_excitation
+from diffsynth.fitting.fit_evidence import Evidence
+from diffsynth.fitting.fit_result import ModelFit, RecordingFit
 from diffsynth.fitting.heldout import choose_recordings
-from diffsynth.fitting.measured import measure
-from diffsynth.fitting.pieces import Piece, cut_pieces
+from diffsynth.fitting.scores import formant_scores
 from diffsynth.fitting.stages import FormantStages
+from diffsynth.fitting.tokens import vowel_tokens
 from diffsynth.fitting.waveform import fit_waveform
 from diffsynth.io.segments import Segment
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
 from diffsynth.klatt.synthesizer import Klatt, klatt_for
 from diffsynth.losses.controls import HarmonicLoss
-from diffsynth.losses.harmonic import harmonic_error
 from diffsynth.models.base import TrajectoryModel
-from diffsynth.models.estimates import Estimate
 from diffsynth.models.utterance import Utterance
 from diffsynth.optimise import Adam, Optimiser
-from diffsynth.tracking.free import fit_formants
-from diffsynth.validation import checked
+from diffsynth.tracking import Speaker
+from diffsynth.validation import Several, checked
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class RecordingFit:
-    """What belongs to one recording.
-
-    Attributes:
-        speech: With its boundaries as they were fitted, if they were found rather than given.
-        utterance: Its timing, pitch, level and deviations from the model.
-    """
-
-    speech: Speech
-    utterance: Utterance
-
-
-@dataclass(frozen=True, eq=False)
-class ModelFit:
-    """What `fit_model` found.
-
-    Attributes:
-        model: The one that was passed in, now fitted.
-        estimates: Every parameter of the formants, in Hz and ms, with its 95 % interval.
-        losses: Each stage's curve.
-        parameter_count: How many of the formants' parameters the data bear on.
-        predicted: Each held-out recording, from a model fitted without any of them.
-        heldout_errors: The root of the mean harmonic penalty of each, in sonorants, in dB.
-    """
-
-    model: TrajectoryModel
-    estimates: Sequence[Estimate]
-    losses: Mapping[str, Tensor]
-    parameter_count: int
-    recordings: Mapping[str, RecordingFit]
-    predicted: Mapping[str, Controls]
-    heldout_errors: Mapping[str, float]
-
-    @torch.no_grad()
-    def controls(self, name: str) -> Controls:
-        """One recording as the model speaks it, with its tokens' own deviations; on the CPU."""
-        return self.model(self.recordings[name].utterance.to(self.model.is_vowel.device)).to("cpu")
 
 
 @checked
@@ -93,6 +55,10 @@ def fit_model(
     heldout: Annotated[float, Field(ge=0, le=1)] | frozenset[str] = 0.0,
     given_first_vowel: bool = False,
     predict_sound: bool = False,
+    conditions: Mapping[str, str] = MappingProxyType({}),
+    split: Several[str] = (),
+    corrections: Mapping[str, Sequence[InstanceOf[Correction]]] = MappingProxyType({}),
+    speaker: InstanceOf[Speaker] | None = None,
     seed: int = 0,
 ) -> ModelFit:
     """Fit a trajectory model to one speaker's corpus, in place and on the model's device.
@@ -116,6 +82,11 @@ def fit_model(
             and then join the fit.
         given_first_vowel: Predict each of those with its own first vowel's formants.
         predict_sound: Fit the sources for those predictions too, and not only the formants.
+        conditions: Each recording's condition, by name, as `Corpus.column` gives them. Every two
+            are compared, and the model itself stays that of all the recordings.
+        split: The parameters that may differ between them; by default all but the additions.
+        corrections: By recording, tokens to leave out or to count with other formants.
+        speaker: The vocal tract that the free tracks assume. By default it is estimated.
         seed: Of the order of the minibatches.
 
     Example:
@@ -130,24 +101,24 @@ def fit_model(
     klatt = klatt or klatt_for(device)
     recordings = _recordings(corpus, model, klatt)
     held_out = _held_out([speech.name for speech in recordings], heldout)
+    compared = split_names(model, split) if len(levels_of(conditions)) > 1 or split else []
     last_loss = None if loss is None or type(loss) is HarmonicLoss else loss.to(device)
 
-    heard = {speech.name: cut_pieces(speech, model) for speech in recordings}
-    by_name: dict[str, list[Piece]] = {speech.name: [] for speech in recordings}
     lpc = method == "two_step" or start == "lpc"
-    fits = [] if lpc else fit_formants([(s.samples, s.voicing) for s in recordings], device=device)
-    free = dict(zip(heard, fits, strict=False))
-    by_name |= measure(recordings, _described(recordings, heard, model), free, lpc=lpc)
-    pieces = [piece for own in by_name.values() for piece in own]
+    evidence = Evidence(model, recordings, corrections, speaker, lpc=lpc)
+    pieces = [piece for own in evidence.pieces.values() for piece in own]
     random.Random(seed).shuffle(pieces)
     training = [piece for piece in pieces if piece.name not in held_out] or pieces
     stages = FormantStages(model, pieces, training, method=method, steps=steps, optimiser=optimiser)
-    losses = {}
+    losses: dict[str, Tensor] = {}
 
-    def add_sound(
-        model: TrajectoryModel, chosen: Sequence[Speech], wanted: bool
-    ) -> list[Utterance]:
-        spoken = [stages.as_spoken(s.utterance(model.phones), by_name[s.name]) for s in chosen]
+    def add_sound(model: TrajectoryModel, names: Sequence[str], wanted: bool) -> list[Utterance]:
+        """Fit what follows the formants. Returns each recording as the model then speaks it."""
+        chosen = [evidence.audible(name) for name in names]
+        spoken = [
+            stages.as_spoken(speech.utterance(model.phones), evidence.pieces[speech.name])
+            for speech in chosen
+        ]
         if wanted or last_loss is not None:
             sounds = [speech.samples for speech in chosen]
             levels_db = fit_excitation(
@@ -157,46 +128,59 @@ def fit_model(
             spoken = [replace(said, level_db=said.level_db + level_db) for said, level_db in pairs]
         if last_loss is not None:
             spoken, losses["the waveform"] = fit_waveform(
-                *(model, chosen, spoken),
-                loss=last_loss,
-                klatt=klatt,
-                steps=steps,
-                optimiser=optimiser,
-                seed=seed,
+                model, chosen, spoken, last_loss, klatt, steps=steps, optimiser=optimiser, seed=seed
             )
         return spoken
 
-    predicted = {}
+    names, predicted = list(evidence.pieces), dict[str, Controls]()
     if len(training) < len(pieces):
         stages.fit(training)
         trained = copy.deepcopy(model)
-        rest = [speech for speech in recordings if speech.name not in held_out]
-        add_sound(trained, rest, sources and predict_sound)
-        for speech in recordings:
-            if speech.name in held_out and by_name[speech.name]:
-                utterance = speech.utterance(model.phones)
-                if given_first_vowel:
-                    utterance = stages.with_first_vowel(utterance, by_name[speech.name][0])
-                with torch.no_grad():
-                    predicted[speech.name] = trained(utterance.to(device)).to("cpu")
+        add_sound(trained, [n for n in names if n not in held_out], sources and predict_sound)
+        for name in (name for name in names if name in held_out and evidence.pieces[name]):
+            utterance = evidence.recordings[name].utterance(model.phones)
+            if given_first_vowel:
+                utterance = stages.with_first_vowel(utterance, evidence.pieces[name][0])
+            with torch.no_grad():
+                predicted[name] = trained(utterance.to(device)).to("cpu")
 
-    origin = f"fitted to {len(recordings)} recording{'s' * (len(recordings) > 1)}"
     hessian = stages.fit(pieces)
-    stages.mark(origin)
-    estimates = estimate(stages.objective, hessian)
-    count = _count(model, origin)
-    spoken = add_sound(model, recordings, sources)
-    if last_loss is not None:
-        estimates = _recentred(estimates, model)
-    return ModelFit(
-        model,
-        estimates,
-        stages.losses | losses,
-        count,
-        {s.name: _recording(s, said) for s, said in zip(recordings, spoken, strict=True)},
-        predicted,
-        {name: _error(controls, heard[name]) for name, controls in predicted.items()},
+    stages.mark(f"fitted to {len(names)} recording{'s' * (len(names) > 1)}")
+    estimates, remaining = estimate(stages.objective, hessian)
+    estimates = without_intervals(estimates, evidence.doubtful())
+    differences = within_speaker(stages.objective, hessian, conditions, compared)
+    spoken = add_sound(model, names, sources)
+    scores = formant_scores(
+        evidence.recordings.values(), evidence.tracks, predicted, evidence.phones
     )
+    fits = {
+        name: RecordingFit(
+            _with_boundaries(evidence.recordings[name], said),
+            said,
+            evidence.tracks[name],
+            predicted.get(name),
+            scores.get(name),
+            evidence.harmonic_penalty_db(name, predicted[name]) if name in predicted else None,
+        )
+        for name, said in zip(names, spoken, strict=True)
+    }
+    fit = ModelFit(
+        model,
+        estimates if last_loss is None else recentred(estimates, model),
+        differences,
+        [t for own in fits.values() for t in vowel_tokens(own.speech, own.tracks, evidence.phones)],
+        fits,
+        stages.losses | losses,
+        remaining,
+        int(hessian.informed.sum()),
+    )
+    if not fit.converged:
+        logger.warning(
+            "%s: the fit has not converged, and its estimates may lie outside their intervals; "
+            "give it more steps (corpus_steps=)",
+            recordings[0].speaker or "the model",
+        )
+    return fit
 
 
 def _recordings(corpus: Corpus, model: TrajectoryModel, klatt: Klatt) -> list[Speech]:
@@ -224,63 +208,11 @@ def _held_out(names: Sequence[str], heldout: float | Collection[str]) -> Collect
     return heldout
 
 
-def _described(
-    recordings: Sequence[Speech], heard: Mapping[str, Sequence[Piece]], model: TrajectoryModel
-) -> dict[str, list[Piece]]:
-    """The frames for which the model has an equation, of the recordings that have any."""
-    described, by_name = model.mask(model.describes), {}
-    for name, pieces in heard.items():
-        masks = ((piece, described[piece.frame_phones]) for piece in pieces)
-        if own := [piece.only(frames) for piece, frames in masks if frames.any()]:
-            by_name[name] = own
-    if not by_name:
-        raise InputError(
-            recordings[0].path,
-            "no vowel of this speaker is voiced for long enough to be fitted; "
-            "check the labels, the F0 range, and that any voice= has these phones",
-        )
-    return by_name
-
-
-def _recentred(estimates: Sequence[Estimate], model: TrajectoryModel) -> list[Estimate]:
-    """The rows at the model's new values. Each interval spans its old place and its new one."""
-    values = {}
-    for name, (table, numbers) in model.quantities().items():
-        for index, labels in table.entries():
-            formant = int(labels["formant"]) if "formant" in labels else None
-            key = name, labels.get("phone"), labels.get("context"), formant
-            values[key] = float(f"{numbers[index].item():.6g}")
-
-    def moved(row: Estimate) -> Estimate:
-        if row.estimate is None:
-            return row
-        value = values[row.parameter, row.phone, row.context, row.formant]
-        if row.low is None or row.high is None:
-            return replace(row, estimate=value)
-        low, high = (bound + value - row.estimate for bound in (row.low, row.high))
-        low, high = (float(f"{b:.6g}") for b in (min(row.low, low), max(row.high, high)))
-        return replace(row, estimate=value, low=low, high=high)
-
-    return list(map(moved, estimates))
-
-
-def _recording(speech: Speech, utterance: Utterance) -> RecordingFit:
+def _with_boundaries(speech: Speech, utterance: Utterance) -> Speech:
+    """With the times of its phones as they were fitted, unless the user gave them."""
     if speech.aligned and (segments := speech.segments):
         times_s = [round(time_s, 4) for time_s in utterance.boundaries_s[0, :-1].tolist()]
         times_s.append(segments[-1].end_s)
         segments = list(map(Segment, times_s, times_s[1:], (old.label for old in segments)))
         speech = replace(speech, segments=segments)
-    return RecordingFit(speech, utterance)
-
-
-def _count(model: TrajectoryModel, origin: str) -> int:
-    return sum(
-        len({int(table.group[index]) for index in table.origins if table.origins[index] == origin})
-        for table in model.tables().values()
-    )
-
-
-def _error(controls: Controls, pieces: Sequence[Piece]) -> float:
-    harmonics = Harmonics.concatenate([piece.harmonics for piece in pieces])
-    tracks = controls.formants_hz[0, harmonics.frame], controls.bandwidths_hz[0, harmonics.frame]
-    return float(harmonic_error(*tracks, harmonics).mean().sqrt())
+    return speech

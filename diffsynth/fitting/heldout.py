@@ -1,4 +1,4 @@
-"""What is kept from a fit, and how far the fit is from it. The measures ignore the fit's loss."""
+"""What is kept from a fit, and how far the fit is from it in dB."""
 
 import hashlib
 from collections.abc import Sequence
@@ -47,10 +47,10 @@ def speech_frames(silent: np.ndarray) -> np.ndarray:
     return np.arange(sounding[0], sounding[-1] + 1) if len(sounding) else sounding
 
 
-def harmonic_rms(
+def harmonic_penalty_db(
     samples: np.ndarray, f0_hz: np.ndarray, frames: np.ndarray, controls: Controls
 ) -> float | None:
-    """How far the formants are from the recording's harmonics, in RMS dB.
+    """The root of the mean `harmonic_error`: the robust penalty that the formants are fitted by.
 
     Args:
         samples: At 16 kHz.
@@ -66,6 +66,9 @@ def harmonic_rms(
             harmonic_error(controls.formants_hz[at], controls.bandwidths_hz[at], harmonics)
         )
     return float(torch.cat(errors).mean().sqrt()) if errors else None
+
+
+harmonic_rms = harmonic_penalty_db
 
 
 def spectral_rms(samples: np.ndarray, rendered: np.ndarray, frames: np.ndarray) -> float | None:

@@ -5,20 +5,26 @@ of the Hessian give. The moves' variance does not rely on the loss being a true 
 """
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 import torch
-from scipy.special import stdtrit
 from torch import Tensor
-from torch.nn.functional import pad
 
 from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.objective import Objective
+from diffsynth.fitting.pieces import Piece
 
 COVERAGE = 0.95
 MOST_FROM_PRIOR = 0.5  # of a value's certainty; beyond it, the data have not determined the value
 FEWEST_RECORDINGS = 1.8  # effective ones: two of about equal weight show the first scatter
 MOST_FROM_ONE = 0.9  # of a value's information; the other recordings cannot vouch for such a one
+
+MOST_SHORT_CLUSTERS, MOST_LONG_CLUSTERS = 200, 20
+"""A larger corpus is left out a group at a time. A group of sentences depends on most of the
+model, and so costs the cube of its size."""
+SENTENCE_PIECES = 2  # a cluster with more than this, on average, is connected speech
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,48 +34,80 @@ class Uncertainty:
     Attributes:
         identified: Whether the data, rather than the prior, decide the quantity.
         half_width: Of its interval. NaN where too few recordings bear on it to show a scatter.
+        next_step: How far another Newton step would move it.
     """
 
     identified: Tensor
     half_width: Tensor
+    next_step: Tensor
 
 
-def jackknife(objective: Objective, hessian: Hessian, derived: Tensor) -> Uncertainty:
-    """The uncertainty of every shared value, in prior SDs, and then of some derived quantities.
+def jackknife(objective: Objective, hessian: Hessian, gradients: Tensor) -> Uncertainty:
+    """The uncertainty of some quantities, to first order in the shared values.
 
     Args:
-        derived: Their gradients in the shared values, ``(quantities, shared)``.
+        gradients: Theirs in the shared values: sparse, ``(quantities, shared)``, in float64.
     """
-    covariance = torch.linalg.inv(hessian.posterior())
-    response = torch.cat([covariance, derived @ covariance])
-    variance = torch.cat([covariance.diagonal(), (derived @ covariance * derived).sum(1)])
+    covariance = torch.cholesky_inverse(torch.linalg.cholesky(hessian.posterior()))
+    response, prior = gradients @ covariance, objective.shared.precision().to_sparse()
+    variance = (gradients * response).sum(1).to_dense()
     # An addition's prior is informative, so it counts as evidence for every other quantity.
     is_addition = objective.shared.is_addition
-    counted = ~is_addition | pad(is_addition, (0, len(derived)))[:, None]
-    from_prior = ((response * counted) @ objective.shared.precision() * response).sum(1)
-    identified = from_prior < MOST_FROM_PRIOR * variance
+    of_additions = gradients.abs() @ (~is_addition).double() == 0
+    counted = response * (~is_addition | of_additions[:, None])
+    identified = ((prior @ counted.T).T * response).sum(1) < MOST_FROM_PRIOR * variance
+    response, variance = response[identified], variance[identified]
 
-    clusters = defaultdict(list)
-    for piece in hessian.pieces:
-        clusters[piece.cluster].append(piece)
+    prior_gradient = prior @ objective.state()[0].cpu().double()
+    whole_gradient = prior_gradient.clone()
     moves, weights, squared_weights, worst = torch.zeros(4, len(variance), dtype=variance.dtype)
-    for pieces in clusters.values():
+    for pieces in _clusters(hessian.pieces):
         index, gradient, share = hessian.marginal(pieces)
-        seen = response[:, index]
+        frames = sum(len(piece.harmonics) for piece in pieces)
+        whole_gradient[index] += gradient - prior_gradient[index] * frames / objective.frames
+        seen, share = response[:, index].float(), share.float()
         # Woodbury's identity: the inverse of the Hessian without this cluster's share
-        rest = torch.eye(len(index)) - share @ covariance[index[:, None], index]
-        without = torch.linalg.solve(rest, seen, left=False)
+        rest = torch.eye(len(index)) - share @ covariance[index[:, None], index].float()
+        without = torch.linalg.solve_ex(rest, seen, left=False).result
         weighted = seen @ share
-        weight = (weighted * seen).sum(1)
-        moves += (without @ gradient) ** 2
+        weight = (weighted * seen).sum(1).double()
+        moves += (without @ gradient.float()) ** 2
         weights += weight
         squared_weights += weight**2
-        worst = torch.maximum(worst, (without * weighted).sum(1))
+        worst = torch.maximum(worst, (without * weighted).sum(1).abs())
 
     # Recordings of unequal weight count for fewer (Satterthwaite). For a plain mean of n
     # recordings, all this is Student's interval.
     count = weights**2 / squared_weights
-    quantile = torch.from_numpy(stdtrit(count.numpy() - 1, (1 + COVERAGE) / 2))
+    quantile = torch.from_numpy(student_quantile(count.numpy() - 1))
     half_width = quantile * (moves * (count - 1) / count).sqrt()
     repeated = (count >= FEWEST_RECORDINGS) & (worst / (worst + variance) < MOST_FROM_ONE)
-    return Uncertainty(identified, torch.where(identified & repeated, half_width, torch.nan))
+    found = torch.full((2, len(identified)), torch.nan, dtype=torch.float64)
+    found[0, identified] = torch.where(repeated, half_width, torch.nan)
+    found[1, identified] = -response @ whole_gradient
+    return Uncertainty(identified, *found)
+
+
+def student_quantile(degrees_of_freedom: np.ndarray) -> np.ndarray:
+    """How many standard errors reach from an estimate to the end of its interval."""
+    from scipy.special import stdtrit  # slow to import, and free tracks do without it
+
+    return stdtrit(degrees_of_freedom, (1 + COVERAGE) / 2)
+
+
+def _clusters(pieces: Collection[Piece]) -> list[list[Piece]]:
+    """What is left out together.
+
+    Sentences are grouped with their neighbours in name, which likely share a session and its
+    errors. Words are dealt out, since their neighbours in name share their phones.
+    """
+    by_cluster = defaultdict(list)
+    for piece in pieces:
+        by_cluster[piece.cluster].append(piece)
+    clusters = [by_cluster[key] for key in sorted(by_cluster)]
+    are_long = len(pieces) > SENTENCE_PIECES * len(clusters)
+    count = min(MOST_LONG_CLUSTERS if are_long else MOST_SHORT_CLUSTERS, len(clusters))
+    groups: list[list[Piece]] = [[] for _ in range(count)]
+    for number, own in enumerate(clusters):
+        groups[number * count // len(clusters) if are_long else number % count] += own
+    return groups

@@ -1,49 +1,27 @@
-"""What the page adds for a speaker: a vowel chart, locus plots, held-out errors and estimates."""
+"""What the page adds for a speaker's model: plots of its vowels and transitions, and tables."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import astuple, fields
 
-import numpy as np
-import torch
 from markupsafe import Markup
 
-from diffsynth.fitting import Estimate, ModelFit
+from diffsynth.fitting import Difference, Estimate, ModelFit
+from diffsynth.fitting.fit_result import MOST_REMAINING
 from diffsynth.report import page
-from diffsynth.report.style import COLOURS, new_figure
+from diffsynth.report.corpus_plots import locus_plots, transition_plots, vowel_chart
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MOST_TOKENS = 2000
-MOST_LOCUS_PLOTS = 40
 MOST_ROWS = 600
-PLOTS_A_ROW = 6
-
-Estimates = Mapping[tuple[str, str | None, int | None], Estimate]
-
-
-@dataclass(frozen=True)
-class _Token:
-    """One vowel as it was spoken, with its own deviations from the model."""
-
-    vowel: str
-    consonant: str | None
-    onset_f2_hz: float
-    f1_hz: float
-    f2_hz: float
 
 
 def speaker_sections(speaker: str, fit: ModelFit) -> list[page.Section]:
     """The sections of one speaker, who may have no name."""
-    tokens = _tokens(fit)
-    estimates = {(row.parameter, row.phone, row.formant): row for row in fit.estimates}
     contents = {
-        "Vowels": _vowel_chart(tokens, estimates),
-        "Locus equations": _locus_plots(tokens, estimates),
-        "Held-out recordings": _heldout(fit.heldout_errors),
-        "Estimates": _table(fit.estimates),
+        "Vowels": vowel_chart(fit.tokens, fit.estimates),
+        "Locus equations": locus_plots(fit.tokens, fit.locus_equations),
+        "Transitions": transition_plots(fit),
+        "Held-out recordings": _heldout(fit),
+        "Convergence": _convergence(fit),
+        "Estimates": _estimates(fit.estimates),
     }
     return [
         page.Section(f"{title}: {speaker}" if speaker else title, blocks)
@@ -52,117 +30,61 @@ def speaker_sections(speaker: str, fit: ModelFit) -> list[page.Section]:
     ]
 
 
-@torch.no_grad()
-def _tokens(fit: ModelFit) -> list[_Token]:
-    tokens: list[_Token] = []
-    for recording in fit.recordings.values():
-        said = recording.utterance
-        time_s = torch.cat([said.start_s, (said.start_s + said.end_s) / 2], -1).flatten(1)
-        formants_hz = fit.model.bounded_tracks(replace(said, time_s=time_s))[0][0].tolist()
-        phones = [fit.model.phones[index] for index in said.phones[0]]
-        for slot, phone in enumerate(phones):
-            if phone.is_vowel:
-                before = phones[slot - 1].symbol if slot and phones[slot - 1].is_consonant else None
-                onset_hz, mid_hz = formants_hz[2 * slot : 2 * slot + 2]
-                tokens.append(_Token(phone.symbol, before, onset_hz[1], *mid_hz[:2]))
-        if len(tokens) > MOST_TOKENS:
-            break
-    return tokens[:MOST_TOKENS]
+def conditions_section(differences: Sequence[Difference]) -> page.Section:
+    """The differences in F1 to F3, those across speakers first, and then the clearest."""
+    shown = [row for row in differences if row.difference is not None and (row.formant or 0) <= 3]
+    shown.sort(key=lambda row: (row.speaker is not None, -row.clarity))
+    tested = [row for row in shown if row.low is not None]
+    text = (
+        f"{sum(row.clarity > 1 for row in tested)} of {len(tested)} intervals exclude zero. Each "
+        "is a 95 % interval, so chance alone would give one in twenty. A row without a speaker "
+        "compares speakers. conditions.csv has every row."
+    )
+    columns = [item.name.replace("_", " ") for item in fields(Difference)]
+    table = page.table(columns, map(astuple, shown[:MOST_ROWS]))
+    return page.Section("Differences between conditions", [page.paragraph(text), table])
 
 
-def _colours(tokens: Sequence[_Token]) -> dict[str, str]:
-    vowels = sorted({token.vowel for token in tokens})
-    return {vowel: COLOURS[index % len(COLOURS)] for index, vowel in enumerate(vowels)}
-
-
-def _vowel_chart(tokens: Sequence[_Token], estimates: Estimates) -> list[Markup]:
-    if not tokens:
+def _heldout(fit: ModelFit) -> list[Markup]:
+    own = {name: r for name, r in fit.recordings.items() if r.harmonic_penalty_db is not None}
+    if not own:
         return []
-    with new_figure(6.4, 4.6) as figure:
-        axes = figure.subplots()
-        for vowel, colour in _colours(tokens).items():
-            own = np.array([(token.f2_hz, token.f1_hz) for token in tokens if token.vowel == vowel])
-            axes.scatter(own[:, 0], own[:, 1], s=12, color=colour, alpha=0.35, linewidths=0)
-            centre = np.median(own, axis=0)
-            targets = [estimates.get(("target", vowel, formant)) for formant in (2, 1)]
-            bounds = np.array([(t.low, t.estimate, t.high) for t in targets if t], dtype=float)
-            if len(bounds) == 2 and np.isfinite(bounds[:, 1]).all():
-                centre, (across, down) = bounds[:, 1], np.diff(bounds)[..., None]
-                axes.errorbar(
-                    centre[0], centre[1], xerr=across, yerr=down, fmt=".", color="black", capsize=2
-                )
-            place: dict[str, Any] = {"xytext": (6, 6), "textcoords": "offset points"}
-            axes.annotate(vowel, tuple(centre), size=14, weight="bold", color=colour, **place)
-        axes.margins(0.1)
-        axes.set(xlabel="F2 (Hz)", ylabel="F1 (Hz)")
-        axes.invert_xaxis()
-        axes.invert_yaxis()
-        caption = "Each vowel's target with its 95 % interval, and the middle of each fitted token."
-        return [page.figure(figure, caption)]
-
-
-def _locus_plots(tokens: Sequence[_Token], estimates: Estimates) -> list[Markup]:
-    by_consonant = defaultdict(list)
-    for token in tokens:
-        if token.consonant is not None:
-            by_consonant[token.consonant].append(token)
-    shown = sorted(sorted(by_consonant, key=lambda c: -len(by_consonant[c]))[:MOST_LOCUS_PLOTS])
-    if not shown:
-        return []
-    colours = _colours(tokens)
-    seen_hz = [hz for token in tokens for hz in (token.f2_hz, token.onset_f2_hz)]
-    limits_hz = np.array([min(seen_hz) - 150, max(seen_hz) + 150])
-    columns = min(len(shown), PLOTS_A_ROW)
-    rows = -(-len(shown) // columns)
-    side = min(9.6 / columns, 2.8)
-    with new_figure(side * columns + 0.4, side * rows + 0.5) as figure:
-        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flatten()
-        for axes, consonant in zip(grid, shown, strict=False):
-            own = by_consonant[consonant]
-            axes.plot(limits_hz, limits_hz, color="#c5cbd2", linewidth=0.8, linestyle="--")
-            points = [token.f2_hz for token in own], [token.onset_f2_hz for token in own]
-            axes.scatter(*points, s=14, c=[colours[token.vowel] for token in own], zorder=3)
-            _draw_equation(axes, consonant, estimates, limits_hz)
-        for axes in grid[len(shown) :]:
-            axes.remove()
-        grid[0].set(xlim=limits_hz, ylim=limits_hz)
-        figure.supxlabel("F2 in mid vowel (Hz)", size=9)
-        figure.supylabel("F2 at vowel onset (Hz)", size=9)
-        caption = (
-            "The fitted tokens after each consonant, coloured by vowel. Dashed: no transition."
-        )
-        return [page.figure(figure, caption)]
-
-
-def _draw_equation(axes: "Axes", consonant: str, estimates: Estimates, mid_hz: np.ndarray) -> None:
-    slope, intercept = (estimates.get((f"locus_{n}", consonant, 2)) for n in ("slope", "intercept"))
-    title = consonant
-    if slope is not None and intercept is not None:
-        if slope.status == "undetermined" or slope.estimate is None or intercept.estimate is None:
-            title += ": undetermined"
-        else:
-            axes.plot(mid_hz, slope.estimate * mid_hz + intercept.estimate, color="black", lw=1)
-            margin = " (fixed)" if slope.high is None else f" ± {slope.high - slope.estimate:.2f}"
-            title += f": {slope.estimate:.2f}{margin}"
-    axes.set_title(title)
-
-
-def _heldout(errors_db: Mapping[str, float]) -> list[Markup]:
-    if not errors_db:
-        return []
-    worst_first = sorted(errors_db.items(), key=lambda item: -item[1])
-    mean_db = np.mean(list(errors_db.values()))
-    return [
-        page.facts({"Mean error": f"{mean_db:.2f} dB", "Recordings": len(errors_db)}),
-        page.paragraph(
-            "The RMS difference between each recording's harmonics and the formants that the "
-            "model predicts from its labels, when fitted without any of these recordings."
-        ),
-        page.table(("recording", "error (dB)"), worst_first[:MOST_ROWS]),
+    text = (
+        f"The formants of {len(own)} recordings were predicted from their labels, by a model "
+        "fitted without them."
+    )
+    blocks = [page.paragraph(text)]
+    if score := fit.heldout:
+        shares = 100 * score.explained, 100 * score.phone_mean_explained
+        figures = zip(score.error_hz, score.phone_mean_error_hz, *shares, strict=True)
+        columns = ["", "RMS error (Hz)", "of the phone means (Hz)"]
+        columns += ["variance explained (%)", "by the phone means (%)"]
+        blocks += [
+            page.table(columns, [(f"F{n}", *map(round, row)) for n, row in enumerate(figures, 1)]),
+            page.paragraph(
+                f"Against free tracks, over {score.frames} voiced frames in vowels. The phone "
+                "means are each vowel's mean in the other recordings."
+            ),
+        ]
+    rows = [
+        (name, *(r.score.error_hz.tolist() if r.score else [None] * 3), r.harmonic_penalty_db)
+        for name, r in sorted(own.items(), key=lambda item: -(item[1].harmonic_penalty_db or 0))
     ]
+    columns = ["recording", "F1 (Hz)", "F2 (Hz)", "F3 (Hz)", "harmonic penalty (dB)"]
+    return [*blocks, page.table(columns, rows[:MOST_ROWS])]
 
 
-def _table(estimates: Sequence[Estimate]) -> list[Markup]:
+def _convergence(fit: ModelFit) -> list[Markup]:
+    verdict = "The fit has converged" if fit.converged else "The fit has NOT converged"
+    text = (
+        f"{verdict}: another Newton step would move nine in ten estimates by less than "
+        f"{100 * fit.remaining:.0f} % of half their interval. Up to {100 * MOST_REMAINING:.0f} % "
+        "is accepted. The summary plots the loss of each stage, over whole passes of the corpus."
+    )
+    return [page.paragraph(text)]
+
+
+def _estimates(estimates: Sequence[Estimate]) -> list[Markup]:
     shown = [row for row in estimates if row.estimate is not None and (row.formant or 0) <= 3]
     undetermined = sum(row.status == "undetermined" for row in estimates)
     return [

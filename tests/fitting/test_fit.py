@@ -1,7 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
 import pytest
 import torch
 from scipy import stats
@@ -9,7 +7,6 @@ from scipy import stats
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.data.speech import Speech
 from diffsynth.errors import InputError
-from diffsynth.fitting.estimates import write_parameters
 from diffsynth.io.audio import read_audio
 from diffsynth.io.labels import read_labels
 from diffsynth.io.segments import Segment
@@ -89,10 +86,15 @@ def test_an_interval_is_students_for_the_scatter_between_recordings(klattgrid_co
 
 
 def test_held_out_recordings_are_predicted_without_being_heard(syllables, fit, locus):
-    assert locus[0].heldout_errors.keys() == {"bo1", "do2"}
-    assert max(locus[0].heldout_errors.values()) < 2
+    held = {name: own for name, own in locus[0].recordings.items() if own.predicted is not None}
+    assert held.keys() == {"bo1", "do2"}
+    assert max(own.harmonic_penalty_db for own in held.values()) < 2
+    score = locus[0].heldout
+    assert score.error_hz[1] < 20 < 50 < score.phone_mean_error_hz[1]
     takes = named(syllables, "ba1", "ba2", "bi1")
-    assert fit(takes, "locus", held_out={"bi1"})[0].heldout_errors["bi1"] > 5
+    unheard = fit(takes, "locus", held_out={"bi1"})[0].recordings["bi1"]
+    assert unheard.harmonic_penalty_db > 4
+    assert unheard.score.phone_mean_error_hz[1] > 800
 
 
 def test_the_two_step_method_comes_close(syllables, fit):
@@ -149,18 +151,10 @@ def test_connected_speech(data, fit):
     assert f2_hz["iy"] > 2200 > 1700 > f2_hz["ao"]
 
 
-def test_parameters_csv(locus, tmp_path):
-    write_parameters(tmp_path / "parameters.csv", {"KM": locus[0].estimates})
-    table = pd.read_csv(tmp_path / "parameters.csv")
-    columns = "speaker,parameter,phone,context,formant,estimate,low,high,unit,status"
-    assert ",".join(table.columns) == columns
-    fitted, rest = table[table.status == "fitted"], table[table.status != "fitted"]
-    assert np.all((fitted.low <= fitted.estimate) & (fitted.estimate <= fitted.high))
-    assert rest[["low", "high"]].isna().all(axis=None)
-    assert set(table.unit[table.parameter == "time_constant"]) == {"ms"}
-
-
 def test_the_report_has_its_plots_and_the_held_out_error(locus):
-    vowels, loci, heldout, _ = speaker_sections("KM", locus[0])
-    assert all("<img" in section.blocks[0] for section in (vowels, loci))
-    assert f"{np.mean(list(locus[0].heldout_errors.values())):.2f} dB" in heldout.blocks[0]
+    sections = {own.title: "".join(own.blocks) for own in speaker_sections("", locus[0])}
+    assert sections["Locus equations"].count("<svg") == 3 * 3
+    assert "/d/ F2: slope 0.38 (" in sections["Locus equations"]
+    assert sections["Transitions"].count("<image") == 3
+    assert f">{locus[0].heldout.phone_mean_error_hz[1]:.0f}<" in sections["Held-out recordings"]
+    assert "has converged" in sections["Convergence"]

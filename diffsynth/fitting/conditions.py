@@ -1,0 +1,275 @@
+"""Differences in a model's parameters between conditions, such as slow and fast speech.
+
+Within a speaker, chosen parameters get a value for each condition and the rest stay shared. From
+the pooled fit, Gauss-Newton steps find those values, and the jackknife gives each difference its
+interval. Between speakers, each speaker is one observation of a t test.
+"""
+
+import copy
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from diffsynth.errors import DiffsynthError, unknown_name
+from diffsynth.fitting.estimates import Key, key_of, linearised
+from diffsynth.fitting.hessian import Hessian
+from diffsynth.fitting.intervals import jackknife, student_quantile
+from diffsynth.fitting.newton import gauss_newton
+from diffsynth.fitting.objective import Objective
+from diffsynth.fitting.pieces import Minibatch, Piece
+from diffsynth.models.base import TrajectoryModel
+from diffsynth.models.estimates import Estimate
+
+MOST_CONDITIONS = 8  # every pair is compared
+NEWTON_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One value of one parameter in one condition, less the same in another.
+
+    Attributes:
+        speaker: None for a comparison across speakers, and in a `ModelFit`.
+        condition, reference: The two conditions. The reference is the earlier in sorted order.
+        estimate, reference_estimate: The value in each.
+        low, high: The 95 % interval of ``difference``. None if there are too few recordings.
+
+    Example:
+        >>> place = "locus_slope", "d", None, 2
+        >>> round(Difference(None, "slow", "fast", *place, 0.4, 0.3, 0.1, 0.05, 0.15).clarity, 1)
+        2.0
+    """
+
+    speaker: str | None
+    condition: str
+    reference: str
+    parameter: str
+    phone: str | None
+    context: str | None
+    formant: int | None
+    estimate: float
+    reference_estimate: float
+    difference: float
+    low: float | None
+    high: float | None
+    unit: str = ""
+
+    @property
+    def clarity(self) -> float:
+        """The difference over half its interval: above 1, the interval excludes zero."""
+        if self.low is None or self.high is None or self.high == self.low:
+            return 0.0
+        return 2 * abs(self.difference) / (self.high - self.low)
+
+
+def levels_of(conditions: Mapping[str, str]) -> list[str]:
+    """The conditions that some recordings have, in order. A blank is none."""
+    levels = sorted(set(conditions.values()) - {""})
+    if len(levels) > MOST_CONDITIONS:
+        raise DiffsynthError(
+            f"there are {len(levels)} conditions, such as {levels[0]!r} and {levels[1]!r}; "
+            f"group them into at most {MOST_CONDITIONS}"
+        )
+    return levels
+
+
+def split_names(model: TrajectoryModel, split: Collection[str]) -> list[str]:
+    """The parameters to compare: those named, or else all but the additions.
+
+    A slope brings its intercept and the reverse, since one alone would turn the line about 0 Hz.
+    """
+    quantities = model.quantities()
+    for name in split:
+        if name not in quantities:
+            raise unknown_name("parameter", name, quantities)
+    if not split:
+        return [name for name, (table, _) in quantities.items() if not model.is_addition(table)]
+    lines = {name.rpartition("_")[0] for name in split if name.endswith(("_slope", "_intercept"))}
+    wanted = {*split, *(f"{line}_{part}" for line in lines for part in ("slope", "intercept"))}
+    return [name for name in quantities if name in wanted]
+
+
+def within_speaker(
+    objective: Objective, hessian: Hessian, conditions: Mapping[str, str], names: Sequence[str]
+) -> list[Difference]:
+    """What the data tell of the differences between every two conditions.
+
+    The model is left as it was.
+
+    Args:
+        objective, hessian: Those of the pooled fit, at its minimum.
+        conditions: By recording. Those without one share values of their own.
+        names: From `split_names`.
+    """
+    level_of = {piece: conditions.get(piece.name, "") for piece in hessian.pieces}
+    pairs = list(itertools.combinations(sorted(set(level_of.values()) - {""}), 2))
+    if not pairs or not names:
+        return []
+    pooled = objective.state()
+    rows, gradients = linearised(objective, names)
+    is_split = torch.zeros_like(hessian.informed).index_fill(0, gradients.indices()[1], True)
+    split = _SplitObjective(objective, level_of, is_split & hessian.informed)
+    whole, curvature = cast(Objective, split), split.hessian(hessian)
+    for _ in range(NEWTON_ROUNDS):
+        gauss_newton(whole, curvature)
+
+    values, slopes = {}, {}
+    for level, places in split.places.items():
+        split.select(level)
+        own, gradients = linearised(objective, names)
+        values[level] = {key_of(row): row.estimate for row in own}
+        row, column = gradients.indices()
+        place, size = torch.stack([row, places[column]]), (len(own), len(split))
+        slopes[level] = torch.sparse_coo_tensor(
+            place, gradients.values(), size, check_invariants=True
+        )
+    contrasts = torch.cat([slopes[b] - slopes[a] for a, b in pairs]).coalesce()
+    found = jackknife(whole, curvature, contrasts)
+    objective.restore(*pooled)
+    return [
+        _difference(row, (a, b), (values[a][key_of(row)], values[b][key_of(row)]), float(half))
+        for ((a, b), row), known, half in zip(
+            itertools.product(pairs, rows), found.identified, found.half_width, strict=True
+        )
+        if known
+    ]
+
+
+def between_speakers(
+    alone: Mapping[str, Sequence[Sequence[Estimate]]], within: Sequence[Difference]
+) -> list[Difference]:
+    """Differences that generalise over speakers.
+
+    Speakers with both conditions give a paired t interval. Where fewer than two have both, those
+    with only one give Welch's.
+
+    Args:
+        alone: By condition, the estimates of each speaker who has no other.
+        within: The rows of the speakers who have several.
+    """
+    paired = defaultdict(list)
+    for row in within:
+        paired[row.reference, row.condition, key_of(row)].append(row)
+    rows = {}
+    for (a, b, key), own in paired.items():
+        if len(own) > 1:
+            means = np.mean([(row.reference_estimate, row.estimate) for row in own], 0)
+            half = _half_width([[row.difference for row in own]])
+            rows[a, b, key] = _difference(own[0], (a, b), means.tolist(), half)
+
+    groups: dict[str, dict[Key, list[Estimate]]] = {level: defaultdict(list) for level in alone}
+    for level, speakers in alone.items():
+        for estimate in itertools.chain(*speakers):
+            if estimate.estimate is not None and estimate.status != "fixed":
+                groups[level][key_of(estimate)].append(estimate)
+    for a, b in itertools.combinations(sorted(groups), 2):
+        for key in (key for key in groups[a] if key in groups[b] and (a, b, key) not in rows):
+            samples = [[row.estimate or 0.0 for row in groups[level][key]] for level in (a, b)]
+            centres = [float(np.mean(sample)) for sample in samples]
+            rows[a, b, key] = _difference(groups[a][key][0], (a, b), centres, _half_width(samples))
+    return list(rows.values())
+
+
+def _half_width(samples: Sequence[Sequence[float]]) -> float:
+    """Of the interval of one mean (Student), or of the difference of two (Welch)."""
+    counts = np.array([len(sample) for sample in samples])
+    if counts.min() < 2:
+        return np.nan
+    variances = np.array([np.var(sample, ddof=1) for sample in samples]) / counts
+    if not variances.any():
+        return np.nan
+    freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+    return float(student_quantile(freedom) * np.sqrt(variances.sum()))
+
+
+def _difference(
+    row: Estimate | Difference, pair: tuple[str, str], values: Sequence[Any], half: float
+) -> Difference:
+    change = values[1] - values[0]
+    numbers = values[1], values[0], change, change - half, change + half
+    *known, low, high = (float(f"{number:.6g}") for number in numbers)
+    interval = (None, None) if np.isnan(half) else (low, high)
+    return Difference(None, pair[1], pair[0], *key_of(row), *known, *interval, row.unit)  # type: ignore[call-arg,arg-type]
+
+
+class _SplitObjective:
+    """An `Objective` whose vector has a copy of some shared values for each further condition.
+
+    It is also its own ``shared``. Each condition bears the prior in proportion to its frames.
+
+    Attributes:
+        places: Where each condition's version of the pooled vector lies in this one.
+    """
+
+    def __init__(self, pooled: Objective, level_of: Mapping[Piece, str], is_split: Tensor) -> None:
+        self._pooled, self._level_of = pooled, level_of
+        size, count, self.places = len(is_split), int(is_split.sum()), {}
+        self._origin = torch.arange(size)
+        for number, level in enumerate(sorted(set(level_of.values()))):
+            self.places[level] = torch.arange(size)
+            if number:
+                self.places[level][is_split] = len(self._origin) + torch.arange(count)
+                self._origin = torch.cat([self._origin, is_split.nonzero()[:, 0]])
+        self._values = pooled.state()[0].cpu()[self._origin]
+        self.shared, self.is_addition = self, pooled.shared.is_addition[self._origin]
+        self.frames, self.random_sd = pooled.frames, pooled.random_sd
+        self.batches = self.minibatches(list(level_of))
+
+    def __len__(self) -> int:
+        return len(self._origin)
+
+    def hessian(self, pooled: Hessian) -> Hessian:
+        """The pooled fit's blocks, with each moved to its own condition's values."""
+
+        def block(piece: Piece) -> Any:
+            own = pooled.block(piece)
+            return replace(own, shared=self.places[self._level_of[piece]][own.shared])
+
+        split = copy.copy(pooled)
+        vars(split).update(_objective=self, block=block)
+        return split
+
+    def select(self, level: str) -> None:
+        """Give the model one condition's values."""
+        self._pooled.shared.assign(self._values[self.places[level]])
+
+    def minibatches(self, pieces: Sequence[Piece]) -> list[Minibatch]:
+        groups = ([p for p in pieces if self._level_of[p] == level] for level in self.places)
+        return [batch for own in groups if own for batch in self._pooled.minibatches(own)]
+
+    def precision(self) -> Tensor:
+        prior, whole = self._pooled.shared.precision(), torch.zeros(len(self), len(self)).double()
+        for level, places in self.places.items():
+            frames = sum(len(p.harmonics) for p, own in self._level_of.items() if own == level)
+            whole[places[:, None], places] += prior * (frames / self.frames)
+        return whole
+
+    @torch.no_grad()
+    def total(self) -> float:
+        return sum(float(self._pooled.loss(batch)) for _, batch in self._in_turn(self.batches))
+
+    def gradient(self, batches: Sequence[Minibatch]) -> tuple[Tensor, Tensor]:
+        shared, random = torch.zeros(len(self)).double(), torch.zeros(()).double()
+        for level, batch in self._in_turn(batches):
+            own, of_effects = self._pooled.gradient([batch])
+            shared[self.places[level]] += own
+            random = random + of_effects
+        return shared, random
+
+    def state(self) -> tuple[Tensor, Tensor]:
+        return self._values.clone(), self._pooled.state()[1]
+
+    def restore(self, shared: Tensor, random: Tensor) -> None:
+        self._values = shared
+        self._pooled.random.detach().copy_(random)
+
+    def _in_turn(self, batches: Sequence[Minibatch]) -> Iterator[tuple[str, Minibatch]]:
+        for batch in batches:
+            self.select(level := self._level_of[batch.pieces[0]])
+            yield level, batch

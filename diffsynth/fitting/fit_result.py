@@ -1,0 +1,98 @@
+"""What a model's fit yields."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from diffsynth.data.speech import Speech
+from diffsynth.fitting.conditions import Difference
+from diffsynth.fitting.locus_equations import LocusEquation, locus_equations
+from diffsynth.fitting.scores import FormantScore, pooled
+from diffsynth.fitting.tokens import Token
+from diffsynth.klatt.controls import Controls
+from diffsynth.models.base import TrajectoryModel
+from diffsynth.models.estimates import Estimate
+from diffsynth.models.utterance import Utterance
+from diffsynth.tracking import FormantFit
+
+MOST_REMAINING = 0.5
+"""Of half an interval, and so about a standard error."""
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingFit:
+    """What belongs to one recording. The last three are None unless it was held out.
+
+    Attributes:
+        speech: With its boundaries as they were fitted, if they were found rather than given.
+        utterance: Its timing, pitch, level and deviations from the model.
+        tracks: Its formants as measured without the model.
+        predicted: Its controls from its labels, by a model fitted without any held-out recording.
+        score: The error of those in Hz.
+        harmonic_penalty_db: The root of their mean harmonic penalty, in sonorants.
+    """
+
+    speech: Speech
+    utterance: Utterance
+    tracks: FormantFit
+    predicted: Controls | None = None
+    score: FormantScore | None = None
+    harmonic_penalty_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    """What `fit_model` found.
+
+    Attributes:
+        model: The one that was passed in, now fitted.
+        estimates: Every parameter of the formants, in Hz and ms, with its 95 % interval.
+        differences: Those between conditions.
+        tokens: Each vowel's formants, as measured without the model.
+        recordings: By name.
+        losses: The loss after each pass over the corpus, or Newton step, of each stage.
+        remaining: What another Newton step would move the estimates by, as a share of half their
+            intervals. Nine in ten would move less.
+        parameter_count: How many of the formants' parameters the data bear on.
+
+    Example:
+        >>> from diffsynth import Corpus
+        >>> from diffsynth.fitting import fit_model
+        >>> from diffsynth.models import Locus
+        >>> corpus = Corpus("take.wav")
+        >>> fit = fit_model(Locus(corpus.phones), corpus, sources=False, steps=4)
+        >>> len(fit.tokens), fit.heldout, fit.controls("take").formants_hz.shape[-1]
+        (2, None, 6)
+    """
+
+    model: TrajectoryModel
+    estimates: Sequence[Estimate]
+    differences: Sequence[Difference]
+    tokens: Sequence[Token]
+    recordings: Mapping[str, RecordingFit]
+    losses: Mapping[str, Tensor]
+    remaining: float
+    parameter_count: int
+
+    @property
+    def converged(self) -> bool:
+        """Whether further steps would move the estimates by less than their standard errors."""
+        return self.remaining <= MOST_REMAINING
+
+    @cached_property
+    def heldout(self) -> FormantScore | None:
+        """The error of F1-F3 over the held-out recordings, if there were any."""
+        return pooled(own.score for own in self.recordings.values() if own.score)
+
+    @cached_property
+    def locus_equations(self) -> list[LocusEquation]:
+        """F1 to F3 of every consonant that comes before a vowel."""
+        return locus_equations(self.tokens, self.estimates)
+
+    @torch.no_grad()
+    def controls(self, name: str) -> Controls:
+        """One recording as the model speaks it, with its tokens' own deviations; on the CPU."""
+        return self.model(self.recordings[name].utterance.to(self.model.is_vowel.device)).to("cpu")

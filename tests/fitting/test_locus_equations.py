@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from diffsynth.fitting import Estimate
+from diffsynth.fitting.locus_equations import locus_equations
+from diffsynth.fitting.tokens import Token
+from diffsynth.phones import read_phones
+from diffsynth.report.corpus_plots import locus_plots
+
+MIDDLE_HZ, ONSET_HZ = [2250, 1150, 880], [1950, 1480, 1450]
+D = read_phones(["d", "a"])["d"]
+TOKENS = [
+    Token("take", vowel, D, 0, 1, np.array([np.nan, onset, 2600]), np.array([500, middle, 2500]))
+    for vowel, middle, onset in zip("iau", MIDDLE_HZ, ONSET_HZ, strict=True)
+]
+
+
+def test_three_tokens_give_the_classical_line_with_no_interval():
+    first, second, third = equations = locus_equations(TOKENS, [])
+    line = stats.linregress(MIDDLE_HZ, ONSET_HZ)
+    assert (second.fitted_to, second.tokens, second.slope_low) == ("tokens", 3, None)
+    assert (second.slope, second.r_squared, second.locus_hz) == pytest.approx(
+        (line.slope, line.rvalue**2, line.intercept / (1 - line.slope)), rel=1e-5
+    )
+    assert (first.tokens, first.slope, third.tokens, third.slope) == (0, None, 3, None)
+    assert f"slope {line.slope:.2f} (no interval)" in "".join(locus_plots(TOKENS, equations))
+
+
+def test_a_models_own_line_comes_first():
+    estimates = [
+        Estimate("locus_slope", "d", None, 2, 0.4, 0.3, 0.5, "", "fitted"),
+        Estimate("locus_intercept", "d", None, 2, 1080, 900, 1260, "Hz", "fitted"),
+    ]
+    row = locus_equations(TOKENS, estimates)[1]
+    assert (row.fitted_to, row.slope, row.slope_high, row.locus_hz) == (
+        "spectrogram",
+        0.4,
+        0.5,
+        1800,
+    )
+    assert row.token_slope == pytest.approx(stats.linregress(MIDDLE_HZ, ONSET_HZ).slope, rel=1e-5)
