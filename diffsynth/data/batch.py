@@ -13,7 +13,7 @@ from torch.nn.utils.rnn import pad_sequence
 from torch.utils import _pytree as pytree
 
 from diffsynth.analysis.harmonics import Harmonics, measure_harmonics
-from diffsynth.analysis.level import LOUD_RMS, loudest_rms
+from diffsynth.analysis.level import loudest_rms
 from diffsynth.data.speech import Speech
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
@@ -22,6 +22,7 @@ from diffsynth.phones import SILENCE, Phone
 
 FRAME_SAMPLES = RATE_HZ // FRAME_RATE_HZ
 OFF_DB, LOUDEST_DB = CONTROLS["gain_db"].low, CONTROLS["gain_db"].high
+MODEL_RMS = 0.036  # of the loudest 25 ms of a new model's vowels, where `level_db` is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ def excerpt(speech: Speech, frames: slice, phones: Sequence[Phone]) -> Batch:
     audio = torch.tensor(speech.samples[frames.start * FRAME_SAMPLES : frames.stop * FRAME_SAMPLES])
     audio = pad(audio.float(), (0, count * FRAME_SAMPLES - len(audio)))[None]
     audio *= torch.from_numpy(kept).repeat_interleave(FRAME_SAMPLES)
-    level_db = 20 * torch.log10(loudest_rms(audio - audio.mean()) / LOUD_RMS)
+    level_db = 20 * torch.log10(loudest_rms(audio - audio.mean()) / MODEL_RMS)
 
     segments = [own for own in speech.segments or () if own.end_s > start_s and own.start_s < end_s]
     symbols = [own.label for own in segments]

@@ -35,6 +35,26 @@ def label(path, segments):
     write_textgrid(path.with_suffix(".TextGrid"), grid)
 
 
+@pytest.mark.parametrize("kind", [Locus, Polynomial, Resonance, Superposition])
+def test_the_training_loop_finds_the_vowels(folder, kind):
+    corpus = Corpus([folder / f"ann{number}.wav" for number in range(3)])
+    model, klatt, loss = kind(corpus.phones), Klatt(), STFTLoss()
+    optimiser = torch.optim.Adam(model.parameters(), lr=0.05)
+
+    def worst_error():
+        rows = (row for row in model.estimates() if row.parameter == "target" and row.formant < 3)
+        vowels = (row for row in rows if row.phone in VOWELS_HZ)
+        return max(abs(row.estimate / VOWELS_HZ[row.phone][row.formant - 1] - 1) for row in vowels)
+
+    assert worst_error() > 0.15
+    for _ in range(30):
+        for batch in DataLoader(corpus, batch_size=16, collate_fn=Corpus.collate):
+            optimiser.zero_grad()
+            loss(klatt(model(batch.utterance)), batch.audio).backward()
+            optimiser.step()
+    assert worst_error() < 0.1
+
+
 def test_an_item_is_the_recording_with_its_f0_and_level(folder, corpus):
     loud, weak = corpus[0], corpus[4]
     assert (len(corpus), weak.names) == (5, ("cut",))
