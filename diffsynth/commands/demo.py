@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from diffsynth.analysis.harmonics import SAMPLE_RATE
 from diffsynth.commands._settings import (
     Device,
     Seed,
@@ -23,6 +22,7 @@ from diffsynth.io.audio import write_audio
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 from diffsynth.klatt import Klatt
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.build import build_model
@@ -123,7 +123,7 @@ def _true_model() -> TrajectoryModel:
 
 @torch.no_grad()
 def _speak(folder: Path, seed: int) -> None:
-    model, klatt, random = _true_model(), Klatt(SAMPLE_RATE, seed=seed), np.random.default_rng(seed)
+    model, klatt, random = _true_model(), Klatt(RATE_HZ, seed=seed), np.random.default_rng(seed)
     for consonant, vowel in itertools.product(CONSONANTS, VOWELS):
         pitch, *stretch = 1 + random.uniform(-VARIATION, VARIATION, 1 + len(DURATIONS_S))
         edges = np.cumsum([0, *np.multiply(DURATIONS_S, stretch) * FRAME_RATE_HZ]).round()
@@ -131,7 +131,7 @@ def _speak(folder: Path, seed: int) -> None:
         symbols = [SILENCE.symbol, consonant, vowel, SILENCE.symbol]
         f0_hz = pitch * np.linspace(*F0_HZ, int(edges[-1]))
         audio = klatt(model(Utterance.of(model.phones, symbols, edges_s, f0_hz=f0_hz)))[0]
-        write_audio(folder / f"{consonant}{vowel}.wav", audio.numpy(), SAMPLE_RATE)
+        write_audio(folder / f"{consonant}{vowel}.wav", audio.numpy(), RATE_HZ)
         segments = list(map(Segment, edges_s, edges_s[1:], symbols))
         grid = TextGrid(0, edges_s[-1], [Tier("phones", segments)])
         write_textgrid(folder / f"{consonant}{vowel}.TextGrid", grid)

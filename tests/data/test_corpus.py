@@ -12,8 +12,8 @@ from diffsynth import Corpus, DiffsynthError, Klatt
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 from diffsynth.losses import HarmonicLoss, STFTLoss
-from diffsynth.models import Locus
-from tests.recordings import DURATION_S, END_S, ONSET_S, write_corpus, write_syllable
+from diffsynth.models import Locus, Polynomial, Resonance, Superposition
+from tests.recordings import DURATION_S, END_S, ONSET_S, VOWELS_HZ, write_corpus, write_syllable
 
 
 @pytest.fixture(scope="module")

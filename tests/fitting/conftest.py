@@ -17,31 +17,33 @@ from diffsynth.optimise import Adam
 
 @pytest.fixture(scope="session")
 def klattgrid_corpus(tmp_path_factory):
-    """Takes that Praat has rendered from one model's known parameters, and those parameters."""
+    """What Praat has rendered from one model's known parameters, and those parameters."""
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parents[2] / "scripts" / "benchmarks")
         syllables = importlib.import_module("syllables")
 
     def corpus(model, **options):
-        folder, takes = tmp_path_factory.mktemp(model), []
+        folder, recordings = tmp_path_factory.mktemp(model), []
         truth = getattr(syllables, f"{model}_corpus")(folder, syllables.MAN, **options)
         for path in sorted(folder.glob("*.wav")):
             samples, labels = read_audio(path).samples, read_labels(path.with_suffix(".TextGrid"))
-            takes.append(Speech(path.stem, path, samples, find_voicing(samples, 16000), labels))
-        return takes, truth
+            recordings.append(
+                Speech(path.stem, path, samples, find_voicing(samples, 16000), labels)
+            )
+        return recordings, truth
 
     return corpus
 
 
 @pytest.fixture(scope="session")
 def fit():
-    """Fit the formants of some takes. Returns the fit, and its estimates by key.
+    """Fit the formants of some recordings. Returns the fit, and its estimates by key.
 
-    The boundaries of the take named by ``ours`` count as found by the aligner, and so may move.
+    The boundaries of the recording named by ``ours`` count as the aligner's, and so may move.
     """
 
-    def fit(takes, model, *, voice=None, held_out=(), ours=None, rate=1.0, **settings):
-        corpus = Corpus.from_speech(takes)
+    def fit(recordings, model, *, voice=None, held_out=(), ours=None, rate=1.0, **settings):
+        corpus = Corpus.from_speech(recordings)
         assert not corpus.skipped
         corpus.recordings = [
             replace(t, phones=tuple(ours[:2])) if t.name == ours else t for t in corpus.recordings

@@ -1,15 +1,20 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 from scipy import stats
 
+from diffsynth import Corpus, Klatt
 from diffsynth.analysis.voicing import find_voicing
 from diffsynth.data.speech import Speech
-from diffsynth.errors import InputError
+from diffsynth.errors import DiffsynthError, InputError
+from diffsynth.fitting import Correction, fit_model
 from diffsynth.io.audio import read_audio
 from diffsynth.io.labels import read_labels
 from diffsynth.io.segments import Segment
+from diffsynth.losses import STFTLoss
+from diffsynth.models import Locus
 from diffsynth.models.base import TrajectoryModel, bandwidth_table, frequency_table, token_values
 from diffsynth.models.parameters import by_phone
 from diffsynth.models.stored import load_model, save_models
@@ -26,7 +31,7 @@ class Steady(TrajectoryModel):
 
     def tracks(self, utterance):
         each = token_values(self.target, utterance), self.bandwidth()[utterance.phones]
-        return tuple(map(utterance.frames.take, each))
+        return tuple(map(utterance.frames.speech, each))
 
 
 @pytest.fixture(scope="module")
@@ -37,12 +42,14 @@ def syllables(klattgrid_corpus):
 @pytest.fixture(scope="module")
 def locus(syllables, fit):
     """/b/ and /d/ before four vowels, but /g/ before only one."""
-    takes = [take for take in syllables[0] if take.name[0] != "g" or take.name[1] == "a"]
-    return fit(takes, "locus", held_out={"bo1", "do2"})
+    recordings = [
+        speech for speech in syllables[0] if speech.name[0] != "g" or speech.name[1] == "a"
+    ]
+    return fit(recordings, "locus", held_out={"bo1", "do2"})
 
 
 def named(syllables, *names):
-    return [take for take in syllables[0] if take.name in names]
+    return [speech for speech in syllables[0] if speech.name in names]
 
 
 def assert_recovered(rows, truth):
@@ -59,8 +66,8 @@ def test_locus_equations_are_recovered(syllables, locus):
 
 @pytest.mark.parametrize("model", ["superposition", "resonance"])
 def test_crossing_resonances_are_recovered(klattgrid_corpus, fit, model):
-    takes, truth = klattgrid_corpus(model, vowels="aiu")
-    assert_recovered(fit(takes, model)[1], truth)
+    recordings, truth = klattgrid_corpus(model, vowels="aiu")
+    assert_recovered(fit(recordings, model)[1], truth)
 
 
 def test_what_the_data_cannot_determine_has_no_number(locus):
@@ -76,9 +83,9 @@ def test_one_recording_gives_an_estimate_but_no_interval(syllables, fit):
 
 
 def test_an_interval_is_students_for_the_scatter_between_recordings(klattgrid_corpus, fit):
-    takes = klattgrid_corpus("locus", vowels="i", scatter=0.05)[0]
-    found, rows = fit(takes, {"name": "locus", "additions": {"neighbours": False}})
-    tokens_hz = [found.controls(take.name).formants_hz[0, 60, 1].item() for take in takes]
+    recordings = klattgrid_corpus("locus", vowels="i", scatter=0.05)[0]
+    found, rows = fit(recordings, {"name": "locus", "additions": {"neighbours": False}})
+    tokens_hz = [found.controls(speech.name).formants_hz[0, 60, 1].item() for speech in recordings]
     low, high = stats.ttest_1samp(tokens_hz, 0).confidence_interval()
     assert high - low > 100
     assert rows["target", "i", 2].low == pytest.approx(low, abs=0.15 * (high - low))
@@ -91,15 +98,15 @@ def test_held_out_recordings_are_predicted_without_being_heard(syllables, fit, l
     assert max(own.harmonic_penalty_db for own in held.values()) < 2
     score = locus[0].heldout
     assert score.error_hz[1] < 20 < 50 < score.phone_mean_error_hz[1]
-    takes = named(syllables, "ba1", "ba2", "bi1")
-    unheard = fit(takes, "locus", held_out={"bi1"})[0].recordings["bi1"]
+    recordings = named(syllables, "ba1", "ba2", "bi1")
+    unheard = fit(recordings, "locus", held_out={"bi1"})[0].recordings["bi1"]
     assert unheard.harmonic_penalty_db > 4
     assert unheard.score.phone_mean_error_hz[1] > 800
 
 
 def test_the_two_step_method_comes_close(syllables, fit):
-    takes = [take for take in syllables[0] if take.name[0] == "d"]
-    row = fit(takes, "locus", method="two_step")[1]["locus_slope", "d", 2]
+    recordings = [speech for speech in syllables[0] if speech.name[0] == "d"]
+    row = fit(recordings, "locus", method="two_step")[1]["locus_slope", "d", 2]
     assert row.estimate == pytest.approx(0.38, abs=0.08)
 
 
@@ -138,9 +145,9 @@ def test_a_users_model_is_fitted_and_saved(syllables, fit, tmp_path):
 
 
 def test_vowels_too_short_to_fit_are_refused(syllables, fit):
-    take = replace(syllables[0][0], segments=[Segment(0.2, 0.205, "a")])
+    speech = replace(syllables[0][0], segments=[Segment(0.2, 0.205, "a")])
     with pytest.raises(InputError, match="voiced for long enough"):
-        fit([take], "locus")
+        fit([speech], "locus")
 
 
 def test_connected_speech(data, fit):
@@ -158,3 +165,65 @@ def test_the_report_has_its_plots_and_the_held_out_error(locus):
     assert sections["Transitions"].count("<image") == 3
     assert f">{locus[0].heldout.phone_mean_error_hz[1]:.0f}<" in sections["Held-out recordings"]
     assert "has converged" in sections["Convergence"]
+
+
+def test_a_stage_through_the_synthesizer_keeps_the_truth_and_moves_the_model(syllables, fit):
+    recordings = [speech for speech in syllables[0] if speech.name[0::2] == "d1"]
+    sizes = []
+
+    class Watched(STFTLoss):
+        def forward(self, audio, target):
+            sizes.append(len(audio))
+            return super().forward(audio, target)
+
+    found, rows = fit(recordings, "locus", loss=Watched(), klatt=Klatt(engine="frequency"))
+    assert sizes == [4] * 21
+    assert found.losses["the waveform"][-1] < found.losses["the waveform"][0]
+    assert rows["time_constant", "d", 2].estimate == pytest.approx(32, rel=0.1)
+    slope = rows["locus_slope", "d", 2]
+    assert slope.estimate == pytest.approx(0.38, abs=0.05)
+    assert slope.estimate == pytest.approx(found.model.locus_slope()[2, 1].item(), abs=1e-5)
+    assert slope.estimate != fit(recordings, "locus")[1]["locus_slope", "d", 2].estimate
+
+
+def test_excluded_and_rejected_tokens_do_not_count_and_corrected_ones_do(syllables, fit):
+    """Two tokens of /i/ are labelled as /a/, and all of /u/ are corrected."""
+    wrong = [
+        replace(own, segments=[replace(s, label=s.label.replace("i", "a")) for s in own.segments])
+        for own in named(syllables, "bi1", "bi2")
+    ]
+    wrong[0] = replace(wrong[0], excluded=[(0.0, 1.0)])
+    vowel = {o.name: s for o in syllables[0] for s in o.segments if s.label == o.name[1]}
+    given_hz = [[np.nan, 1100, np.nan]] * 3
+    corrections = {
+        name: [Correction(vowel[name].start_s, vowel[name].end_s, formants_hz)]
+        for name, formants_hz in (("bi2", None), ("bu1", given_hz), ("bu2", given_hz))
+    }
+    right = named(syllables, "ba1", "bu1", "bu2")
+    found, rows = fit([*wrong, *right], "locus", corrections=corrections)
+    assert rows["target", "a", 2].estimate == pytest.approx(1150, rel=0.03)
+    assert rows["target", "u", 2].estimate == pytest.approx(1100, rel=0.03)
+    assert rows["target", "u", 1].estimate == pytest.approx(320, rel=0.05)
+    assert [token.recording for token in found.tokens] == ["ba1", "bu1", "bu2"]
+
+
+def test_a_difference_between_conditions_is_found(syllables, fit):
+    """/b/ is labelled as /d/, so that one consonant has both slopes."""
+    recordings = [
+        replace(own, segments=[replace(s, label=s.label.replace("b", "d")) for s in own.segments])
+        for own in syllables[0]
+        if own.name[0] != "g"
+    ]
+    found, _ = fit(recordings, "locus", conditions={own.name: own.name[0] for own in recordings})
+    rows = {(row.parameter, row.phone, row.formant): row for row in found.differences}
+    slope, time_constant = rows["locus_slope", "d", 2], rows["time_constant", "d", 2]
+    assert slope.difference == pytest.approx(0.38 - 0.78, abs=0.04)
+    assert slope.low < slope.difference < slope.high < -0.2
+    assert time_constant.difference == pytest.approx(32 - 22, abs=3)
+    assert rows["target", "a", 2].difference == pytest.approx(0, abs=20)
+    assert 0.45 < found.model.locus_slope()[2, 1] < 0.7
+
+
+def test_a_model_that_lacks_a_phone_is_refused(syllables):
+    with pytest.raises(DiffsynthError, match="lacks the corpus's phones i"):
+        fit_model(Locus(["b", "a"]), Corpus.from_speech(named(syllables, "bi1")))
