@@ -1,4 +1,4 @@
-"""Run the ready experiments on the real data, and print the tables of docs/experiments.md.
+"""Run the ready experiments on real data, for the tables of docs/results/ablations.md.
 
 Usage: python scripts/benchmarks/ablations.py FOLDER [EXPERIMENT ...]
 
@@ -6,7 +6,6 @@ The sweeps stay in FOLDER, so the same command carries on if it is stopped.
 """
 
 import contextlib
-import csv
 import sys
 from pathlib import Path
 
@@ -16,20 +15,24 @@ from harness import DATA, print_table
 from diffsynth import compare
 from diffsynth.cli import main
 
-CONSONANTS = ("b", "d", "g")
+ENGLISH = 60  # sentences, of which a quarter are held out
+FOR_SOUND = 30  # where the sources are fitted too
 SENTENCES = [f"{talker}_a000{number}.wav" for talker in ("jmk", "slt") for number in (1, 2, 3)]
 
 
 def commands(folder):
     """Each experiment's command, without its name and ``out``."""
-    stops = ["fit", write_stops(folder / "stops.csv"), "heldout=0.33"]
+    english = sorted((DATA / "english").glob("*.flac"))
+    formants = ["fit", *english[:ENGLISH], "heldout=0.25", "preset=formants"]
+    sound = ["fit", *english[:FOR_SOUND], "heldout=0.25"]
     sentences = [DATA / "sentences" / name for name in SENTENCES]
     return {
-        "models": stops,
-        "methods": [*stops, "preset=formants"],
-        "couplings": [*stops, "preset=formants"],
-        "consonant_terms": [*stops, "preset=formants"],
-        "bursts": stops,
+        "models": formants,
+        "methods": formants,
+        "couplings": formants,
+        "consonant_terms": formants,
+        "model_losses": sound,
+        "bursts": sound,
         "slow_to_fast": ["fit", folder / "words", "preset=formants"],
         "losses": ["fit", *sentences, "heldout=1"],
         "sources": ["fit", *sentences, "heldout=1"],
@@ -39,31 +42,31 @@ def commands(folder):
     }
 
 
-def write_stops(path):
-    """A manifest of both talkers' VCVs with the voiced stops."""
-    with (DATA / "vcv" / "manifest.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["phones"].split()[1] in CONSONANTS]
-    with path.open("w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(row | {"audio": (DATA / "vcv" / row["audio"]).resolve()} for row in rows)
-    return path
-
-
 def run(name, command, out):
     with contextlib.redirect_stdout(sys.stderr):
         main([*map(str, command), f"experiment={name}", f"out={out}"])
     found = compare(out)
-    others = list(found.rows[0].others)
     print(f"experiment={name}\n")
-    print_table(
-        ("run", found.metric, "excess over the best", *others, "parameters"), map(cells, found.rows)
-    )
+    rows = [(row.name, row.error or row.reason, row.excess, row.parameters) for row in found.rows]
+    print_table(("run", found.metric, "excess over the best", "parameters"), rows)
+    if scored := [row for row in found.rows if "f1_hz" in row.others]:
+        print_formant_errors(out, scored)
 
 
-def cells(row):
-    others = (f"{value:.2f}" for value in row.others.values())
-    return row.name, row.error or row.reason, row.excess, *others, row.parameters
+def print_formant_errors(out, scored):
+    """Each run's error in Hz, with its paired excess over the best run's, and the phone means'."""
+    columns = []
+    for number in (1, 2, 3):
+        rows = compare(out, metric=f"f{number}_hz", out=out / f"f{number}").rows
+        cells = [in_hertz(row) for row in rows if row.error]
+        columns.append([*cells, f"{scored[0].others[f'f{number}_phone_mean_hz']:.0f}"])
+    names = [*(row.name for row in scored), "phone means"]
+    print_table(("run", "F1", "F2", "F3"), zip(names, *columns, strict=True))
+
+
+def in_hertz(row):
+    paired = f" ({row.excess.low:+.0f} to {row.excess.high:+.0f})" if row.excess.value else ""
+    return f"{row.error.value:.0f}{paired}"
 
 
 if __name__ == "__main__":
