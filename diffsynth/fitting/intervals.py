@@ -24,6 +24,7 @@ MOST_FROM_ONE = 0.9  # of a value's information; the other recordings cannot vou
 MOST_SHORT_CLUSTERS, MOST_LONG_CLUSTERS = 200, 20
 """A larger corpus is left out a group at a time. A group of sentences depends on most of the
 model, and so costs the cube of its size."""
+QUANTITIES_AT_ONCE = 512
 SENTENCE_PIECES = 2  # a cluster with more than this, on average, is connected speech
 
 
@@ -49,14 +50,20 @@ def jackknife(objective: Objective, hessian: Hessian, gradients: Tensor) -> Unce
         gradients: Theirs in the shared values: sparse, ``(quantities, shared)``, in float64.
     """
     covariance = torch.cholesky_inverse(torch.linalg.cholesky(hessian.posterior()))
-    response, prior = gradients @ covariance, objective.shared.precision().to_sparse()
-    variance = (gradients * response).sum(1).to_dense()
-    # An addition's prior is informative, so it counts as evidence for every other quantity.
+    prior, identified = objective.shared.precision(), torch.zeros(len(gradients), dtype=torch.bool)
+    responses, variances = [covariance[:0].float()], [covariance.new_zeros(0)]
     is_addition = objective.shared.is_addition
-    of_additions = gradients.abs() @ (~is_addition).double() == 0
-    counted = response * (~is_addition | of_additions[:, None])
-    identified = ((prior @ counted.T).T * response).sum(1) < MOST_FROM_PRIOR * variance
-    response, variance = response[identified], variance[identified]
+    for rows in gradients.indices()[0].unique().split(QUANTITIES_AT_ONCE):
+        own = gradients.index_select(0, rows)
+        response, own = own @ covariance, own.to_dense()
+        variance, response = (own * response).sum(1), response.float()
+        # An addition's prior is informative, so it counts as evidence for every other quantity.
+        counted = ~is_addition | ~own[:, ~is_addition].any(1, keepdim=True)
+        from_prior = ((response * counted) @ prior.float() * response).sum(1)
+        identified[rows] = known = from_prior < MOST_FROM_PRIOR * variance
+        responses.append(response[known])
+        variances.append(variance[known])
+    response, variance = torch.cat(responses), torch.cat(variances)
 
     prior_gradient = prior @ objective.state()[0].cpu().double()
     whole_gradient = prior_gradient.clone()
@@ -65,7 +72,7 @@ def jackknife(objective: Objective, hessian: Hessian, gradients: Tensor) -> Unce
         index, gradient, share = hessian.marginal(pieces)
         frames = sum(len(piece.harmonics) for piece in pieces)
         whole_gradient[index] += gradient - prior_gradient[index] * frames / objective.frames
-        seen, share = response[:, index].float(), share.float()
+        seen, share = response[:, index], share.float()
         # Woodbury's identity: the inverse of the Hessian without this cluster's share
         rest = torch.eye(len(index)) - share @ covariance[index[:, None], index].float()
         without = torch.linalg.solve_ex(rest, seen, left=False).result
@@ -84,7 +91,7 @@ def jackknife(objective: Objective, hessian: Hessian, gradients: Tensor) -> Unce
     repeated = (count >= FEWEST_RECORDINGS) & (worst / (worst + variance) < MOST_FROM_ONE)
     found = torch.full((2, len(identified)), torch.nan, dtype=torch.float64)
     found[0, identified] = torch.where(repeated, half_width, torch.nan)
-    found[1, identified] = -response @ whole_gradient
+    found[1, identified] = -response.double() @ whole_gradient
     return Uncertainty(identified, *found)
 
 
