@@ -1,6 +1,7 @@
 """Epochs against a laryngograph, and F0 in words, creak, song and hum, beside Praat."""
 
 import csv
+import logging
 import time
 from functools import partial
 from itertools import cycle, product
@@ -136,7 +137,27 @@ def print_hard_cases():
     )
 
 
+def print_frame_errors():
+    """F0 in each frame against the length of the laryngograph's cycle there."""
+    rows = []
+    for name, track in TRACKERS.items():
+        ratios = []
+        for path in sorted((DATA / "epochs").glob("*.csv")):
+            time_s, f0_hz = track(*soundfile.read(DATA / "sentences" / f"{path.stem}.wav"))
+            closures_s = np.loadtxt(path, skiprows=1)
+            cycle_s = np.diff(closures_s, prepend=-1, append=np.inf)[
+                closures_s.searchsorted(time_s)
+            ]
+            inside = cycle_s < LONGEST_CYCLE_S
+            ratios.extend(f0_hz[inside] * cycle_s[inside])
+        voiced = np.array([ratio for ratio in ratios if ratio])
+        octaves = np.sum(np.abs(np.log2(voiced)) > 0.7)
+        rows.append([name, len(ratios), len(ratios) - len(voiced), octaves])
+    print_table(["method", "frames in cycles", "not voiced", "an octave off"], rows)
+
+
 def main():
+    logging.disable(logging.WARNING)  # some cases lie at the edge of the range on purpose
     our_epochs(np.sin(np.arange(8000) / 10), 8000)  # loads the compiled kernels
     header = ["method", "polarity", "cycles", "one epoch %", "none %", "several %", "stray %"]
     print_table(
@@ -164,6 +185,7 @@ def main():
             for group in sorted({token["group"] for token in tokens})
         ),
     )
+    print_frame_errors()
     print_hard_cases()
 
 

@@ -1,6 +1,7 @@
-"""Time and memory of ``diffsynth fit`` as a whole process, with fasttrackpy beside it.
+"""Time and memory of ``diffsynth fit`` as a whole process, beside Praat and fasttrackpy.
 
-Run it on an idle machine. ``fit_speed.py words sentences`` runs only the parts named.
+Run it on an idle machine. ``fit_speed.py word sentences`` runs only the parts named. Those that
+take minutes (``full_long``, ``hours``, ``words`` and ``large_corpus``) run only if they are named.
 """
 
 import csv
@@ -11,49 +12,148 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import parselmouth
 import soundfile
 from harness import DATA, print_table
 
+from diffsynth.io.audio import resample
+
 DIFFSYNTH = (sys.executable, "-m", "diffsynth")
 FASTTRACK = Path(sys.executable).with_name("fasttrack")
+RATE_HZ = 44100
+PRAAT_MINUTES = 5
 WORDS = 120
 REPEATS = 5
 PEAK_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
+HEADER = ("seconds", "x real time", "against Praat", "CPU seconds", "peak GB")
+
+# A child's peak memory starts at its parent's, so a small process starts the one that is measured.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(status, time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
 class Cost:
     seconds: float
+    cpu_s: float
     peak_gb: float
 
 
 def measure(*command, status=0):
-    """Run a command in an empty folder."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
-        _, ending, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(ending)
-        if process.returncode != status:
-            log.seek(0)
-            sys.exit(f"{command} ended with {process.returncode}:\n{log.read().decode()}")
-    return Cost(seconds, usage.ru_maxrss * PEAK_UNIT_BYTES / 1e9)
+    """Run a command in an empty folder, with Python's bytecode cached as after an install."""
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    with tempfile.TemporaryDirectory() as folder:
+        launch = [sys.executable, "-c", LAUNCHER, *command]
+        done = subprocess.run(launch, cwd=folder, env=environment, capture_output=True, check=True)
+    ending, seconds, cpu_s, peak = map(float, done.stdout.split())
+    if ending != status:
+        sys.exit(f"{command} ended with {ending:g}:\n{done.stderr.decode()}")
+    return Cost(seconds, cpu_s, peak * PEAK_UNIT_BYTES / 1e9)
 
 
 def duration_s(files):
     return sum(soundfile.info(file).duration for file in files)
 
 
-def start_up(_):
+@cache
+def speech():
+    """A woman's and a man's sentences, end to end at RATE_HZ."""
+    files = sorted(DATA.glob("sentences/*.wav"))
+    return resample(0.9 * np.concatenate([soundfile.read(f)[0] for f in files]), 16000, RATE_HZ)
+
+
+def write_long(folder, minutes):
+    path, length = folder / f"{minutes}.wav", minutes * 60 * RATE_HZ
+    with soundfile.SoundFile(path, "w", RATE_HZ, 1) as file:
+        for start in range(0, length, len(speech())):
+            file.write(speech()[: length - start])
+    return path
+
+
+@cache
+def praat_speed():
+    """Burg formants and pitch at 5 ms, in multiples of real time, with no reading or writing."""
+    sound = parselmouth.Sound(np.resize(speech(), PRAAT_MINUTES * 60 * RATE_HZ), RATE_HZ)
+    start = time.perf_counter()
+    sound.to_formant_burg(0.005)
+    sound.to_pitch(0.005)
+    return sound.duration / (time.perf_counter() - start)
+
+
+@cache
+def warm_up():
+    """Compile the kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(path := Path(folder) / "x.wav", speech()[: 11 * RATE_HZ], RATE_HZ)
+        measure(*DIFFSYNTH, "fit", path, DATA / "english" / "arctic_a0001.flac")
+
+
+def print_costs(target, cases):
+    def row(name, audio_s, *arguments):
+        cost = measure(*DIFFSYNTH, "fit", *arguments)
+        speed = audio_s / cost.seconds
+        figures = (f"{cost.seconds:.1f}", f"{speed:.1f}", f"{speed / praat_speed():.2f} x")
+        return name, *figures, f"{cost.cpu_s:.1f}", f"{cost.peak_gb:.2f}"
+
+    warm_up()
+    praat = (f"Praat, on {PRAAT_MINUTES} min", "", f"{praat_speed():.1f}", "", "", "")
+    rows = [praat, *(row(name, *case) for name, case in cases.items())]
+    print_table((f"`fit` (target: {target})", *HEADER), rows)
+
+
+def word(_):
+    warm_up()
+    path = min((DATA / "vowels" / "wav").glob("*.wav"))
+    commands = {
+        "`diffsynth --help` (target: 0.5 s)": ((*DIFFSYNTH, "--help"), 0),
+        "A usage error (target: 0.5 s)": ((*DIFFSYNTH, "fit", "take.wav", "modle=locus"), 2),
+        "`import torch` alone": ((sys.executable, "-c", "import torch"), 0),
+        "One word, `preset=formants` (target: 3 s)": (
+            (*DIFFSYNTH, "fit", path, "preset=formants"),
+            0,
+        ),
+    }
     rows = []
-    for typed, status in {"--help": 0, "fit --help": 0, "fit take.wav modle=locus": 2}.items():
-        costs = [measure(*DIFFSYNTH, *typed.split(), status=status) for _ in range(REPEATS)]
-        rows.append((f"`diffsynth {typed}`", f"{np.median([c.seconds for c in costs]):.2f}"))
-    print_table(("command (target: under 0.5 s)", "seconds"), rows)
+    for name, (command, status) in commands.items():
+        costs = [measure(*command, status=status) for _ in range(REPEATS)]
+        rows.append((name, f"{np.median([cost.seconds for cost in costs]):.2f}"))
+    print_table(("whole process", "seconds"), rows)
+
+
+def sentences(_):
+    files = sorted((DATA / "sentences").glob("*.wav"))[:20]
+    print_costs("0.25 x Praat", {"20 sentences, the full fit": (duration_s(files), *files)})
+
+
+def long(folder):
+    case = (40 * 60, write_long(folder, 40), "preset=formants")
+    print_costs("2 x Praat, 1.2 GB", {"40 min, `preset=formants`": case})
+
+
+def full_long(folder):
+    print_costs("1.2 GB", {"40 min, the full fit": (40 * 60, write_long(folder, 40))})
+
+
+def hours(folder):
+    settings = ("preset=formants", "tracks_format=parquet")
+    cases = {
+        f"{minutes} min, `{' '.join(settings)}`": (
+            60 * minutes,
+            write_long(folder, minutes),
+            *settings,
+        )
+        for minutes in (24, 240)
+    }
+    print_costs("linear, 1.2 GB", cases)
 
 
 def words(folder):
@@ -61,8 +161,8 @@ def words(folder):
     files = files[:: len(files) // WORDS][:WORDS]
     for file in files:
         shutil.copy(file, folder)
-    measure(*DIFFSYNTH, "fit", files[0], "preset=formants")  # compiles the kernels
-    measure(FASTTRACK, "--help")  # and both start from a warm disk cache
+    warm_up()
+    measure(FASTTRACK, "--help")  # so that both start from a warm disk cache
     ours = measure(*DIFFSYNTH, "fit", folder, "preset=formants").seconds
     theirs = measure(FASTTRACK, "audio", "--dir", folder, "--dest", ".").seconds
     print_table(
@@ -72,22 +172,6 @@ def words(folder):
             ("`fit preset=formants`", f"{ours:.1f}", f"{theirs / ours:.2f} x"),
         ],
     )
-
-
-def sentences(_):
-    files = sorted((DATA / "sentences").glob("*.wav"))
-    measure(*DIFFSYNTH, "fit", files[0])  # compiles the kernels
-    _print_costs("target: 2 x real time", {"sentences": (duration_s(files), DATA / "sentences")})
-
-
-def long_recording(folder):
-    speech = np.concatenate([soundfile.read(f)[0] for f in sorted(DATA.glob("sentences/*.wav"))])
-    cases = {}
-    for minutes in (1, 10):
-        path = folder / f"{minutes}.wav"
-        soundfile.write(path, np.resize(speech, minutes * 60 * 16000), 16000)
-        cases[f"one recording of {minutes} min"] = (60 * minutes, path)
-    _print_costs("target: under 2 GB, linear", cases)
 
 
 def large_corpus(folder):
@@ -106,21 +190,13 @@ def large_corpus(folder):
         manifest.write_text("\n".join(lines))
         for setting in ("preset=formants", "model=locus"):
             cases[f"{copies * len(rows)} VCVs, `{setting}`"] = (copies * seconds, manifest, setting)
-    _print_costs("target: under 2 GB, linear", cases)
+    print_costs("under 2 GB, linear", cases)
 
 
-def _print_costs(target, cases):
-    def row(name, audio_s, *arguments):
-        cost = measure(*DIFFSYNTH, "fit", *arguments)
-        return name, f"{cost.seconds:.1f}", f"{audio_s / cost.seconds:.1f}", f"{cost.peak_gb:.2f}"
-
-    header = (f"`fit` ({target})", "seconds", "x real time", "peak GB")
-    print_table(header, [row(name, *case) for name, case in cases.items()])
-
-
-PARTS = {part.__name__: part for part in (start_up, words, sentences, long_recording, large_corpus)}
+QUICK = (word, sentences, long)
+PARTS = {part.__name__: part for part in (*QUICK, full_long, hours, words, large_corpus)}
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
+    for part in [PARTS[name] for name in sys.argv[1:]] or QUICK:
         with tempfile.TemporaryDirectory() as scratch:
-            PARTS[name](Path(scratch))
+            part(Path(scratch))

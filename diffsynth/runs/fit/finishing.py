@@ -124,7 +124,9 @@ def errors(
     sounding = heldout.speech_frames(voicing.silent)
     scored = sounding[np.isin(sounding % heldout.BLOCK_PERIOD, heldout.SCORED)]
     voiced = scored[voicing.voiced[scored]]
-    found = {"harmonic_frames_db": heldout.harmonic_rms(samples, voicing.f0_hz, voiced, predicted)}
+    found = {
+        "harmonic_frames_db": heldout.harmonic_penalty_db(samples, voicing.f0_hz, voiced, predicted)
+    }
     if options.scores_sound:
         (rendered,) = _speak(options, [predicted], RATE_HZ)
         found["spectral_frames_db"] = heldout.spectral_rms(samples, rendered, scored)
@@ -177,7 +179,7 @@ def _summary(
         speech.name,
         duration_s,
         float(np.median(f0_hz[voiced])) if len(voiced) else None,
-        heldout.harmonic_rms(speech.samples, f0_hz, sampled, fitted.tracks.controls),
+        heldout.harmonic_penalty_db(speech.samples, f0_hz, sampled, fitted.tracks.controls),
         [(own.start_s, own.end_s, own.label) for own in segments],
         files,
         speech.channel,
