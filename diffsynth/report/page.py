@@ -76,18 +76,18 @@ def data_url(media_type: str, content: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def render(macro: str, *arguments: Any) -> Markup:
-    """Call a macro of ``page.html``."""
-    return getattr(_macros(), macro)(*arguments)
+def render(macro: str, *arguments: Any, template: str = "page.html") -> Markup:
+    """Call a macro of a template in this package."""
+    return getattr(_macros(template), macro)(*arguments)
 
 
 @cache
-def _macros() -> Any:
+def _macros(template: str) -> Any:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    return environment.get_template("page.html").module
+    return environment.get_template(template).module
 
 
 def _text(cell: object) -> str:

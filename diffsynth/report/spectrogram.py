@@ -1,6 +1,7 @@
 """A wide-band spectrogram as a phonetician reads it, with tracks and labels over it."""
 
 import io
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from diffsynth.io.segments import Segment
 from diffsynth.io.tracks import Tracks
 from diffsynth.phones import is_silence
 from diffsynth.report.chart import Chart
-from diffsynth.report.page import data_url
+from diffsynth.report.page import data_url, render
 
 TOP_HZ = 5500.0
 WINDOW_S = 0.008  # Hann; shorter than a pitch period or two, so that formants show, not harmonics
@@ -18,6 +19,7 @@ RANGE_DB = 55.0
 PREEMPHASIS = 0.97
 FFT_SIZE = 512
 TRACK_COLOURS = ("#ff3b30", "#ff9f0a", "#00b8f0", "#2fc25b", "#c77dff", "#c77dff")  # clear on grey
+LABEL_ROWS = 3
 
 
 def spectrogram_chart(
@@ -58,8 +60,28 @@ def draw_tracks(chart: Chart, tracks: Tracks) -> None:
 
 
 def draw_labels(chart: Chart, segments: Sequence[Segment]) -> None:
-    """The phones that fall within the chart."""
+    """The phones within the chart, each in the top row that has room for it, if any has."""
     start_s, end_s = chart.x_range
+    free_from = [0.0] * LABEL_ROWS
     for segment in segments:
-        if segment.end_s > start_s and segment.start_s < end_s and not is_silence(segment.label):
-            chart.span(segment.start_s, segment.end_s, segment.label)
+        if segment.end_s <= start_s or segment.start_s >= end_s or is_silence(segment.label):
+            continue
+        times_s = segment.start_s, segment.end_s
+        left, right = np.interp(times_s, chart.x_range, chart.box[0::2]).round(1)
+        half = _text_width(segment.label) / 2
+        x = round(max(min((left + right) / 2, chart.width - half), half), 1)
+        row = next((row for row, free in enumerate(free_from) if free <= x - half), None)
+        if row is not None:
+            free_from[row] = x + half
+        chart.marks.append(render("chart_span", left, right, segment.label, chart.box, x, row))
+
+
+def _text_width(text: str) -> float:
+    """In pixels at 11 px, with a gap, for the widest of the usual sans-serif fonts."""
+
+    def width(letter: str) -> float:
+        if unicodedata.east_asian_width(letter) in "WF" or letter in "mwMW@%æœɶɯɰɱʍʣʤʥʦʧʨ":
+            return 11.5
+        return 0 if unicodedata.combining(letter) else 7.2 if letter.islower() else 9.3
+
+    return 2 + sum(map(width, text))

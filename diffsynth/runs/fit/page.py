@@ -1,4 +1,4 @@
-"""What ``report.html`` shows of a run. Its size has a bound, however large the corpus."""
+"""What ``report.html`` shows of a run."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,10 +14,13 @@ from diffsynth.io.audio import AudioFile
 from diffsynth.io.inputs import Input
 from diffsynth.io.segments import Segment
 from diffsynth.io.tracks import read_tracks_between
+from diffsynth.io.vowels import VowelRow
 from diffsynth.phones import is_silence
 from diffsynth.report.fit import EXCERPT_S, MOST_EXCERPTS, Shown, overview_charts, recording_section
 from diffsynth.report.page import Section, facts, paragraph, table, write_page
 from diffsynth.runs.fit import speakers
+from diffsynth.runs.fit.corrections import Corrections
+from diffsynth.runs.fit.explorer import with_explorer
 from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import FitResult, Part, Summary, mean_losses
 from diffsynth.runs.fit.settings_used import changed_settings
@@ -35,8 +38,10 @@ def write_report(
     inputs: Sequence[Input],
     parts: Sequence[Part],
     result: FitResult,
+    measured: Sequence[VowelRow] = (),
+    corrections: Corrections = Corrections(),  # noqa: B008
 ) -> None:
-    """Write the page: a summary, each speaker's model, and recordings to see and hear."""
+    """Write the page: the vowels as ``measured``, a summary, each model, and some recordings."""
     recordings = [own for part in parts for own in part.recordings]
     ranked = sorted(recordings, key=lambda own: (-(own.penalty_db or 0), own.name))
     sections = [_summary(ranked, parts, result), *speakers.sections(result)]
@@ -53,6 +58,7 @@ def write_report(
     if result.skipped:
         reasons = [(str(error.path), error.cause) for error in result.skipped]
         sections.append(_listing("Skipped", ("file", "reason"), reasons))
+    sections = with_explorer(sections, options, inputs, parts, measured, corrections)
     title = ranked[0].name if len(ranked) == 1 else f"{len(ranked)} recordings"
     write_page(path, f"Fit of {title}", sections, subtitle=_headline(options))
 

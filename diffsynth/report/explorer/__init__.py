@@ -1,0 +1,1 @@
+"""The vowel chart that opens a report, where tokens are heard, accepted or corrected."""
