@@ -22,7 +22,7 @@ _TYPES: dict[str, Any] = {
 }
 _OF_TOKEN = (
     *("token", "file", "speaker", "phone", "previous_phone", "next_phone", "word", "stress"),
-    *("tone", "overlap", "corrected", "duration_s"),
+    *("tone", "overlap", "corrected", "verdict", "duration_s"),
 )
 _OF_POINT = (
     *("f0_hz", "intensity_db"),

@@ -61,6 +61,7 @@ class VowelRow:
     tone: str | None = None
     overlap: int = 0
     corrected: int = 0
+    verdict: str | None = None
     intensity_db: float | None = None
     b1_hz: float | None = None
     b2_hz: float | None = None

@@ -58,25 +58,34 @@ class Run:
         self._earlier_seconds = 0.0
 
     def step(
-        self, name: str, work: Callable[[], Any], *, files: Callable[[Any], Iterable[StrPath]]
+        self,
+        name: str,
+        work: Callable[[], Any],
+        *,
+        files: Callable[[Any], Iterable[StrPath]],
+        revision: str = "",
     ) -> Any:
         """The JSON data that ``work`` returns, or returned to an earlier attempt at this run.
 
         Args:
             files: What the step wrote in the folder, given its data. If any is gone, the step is
                 done again.
+            revision: It is done again, too, if this has changed.
         """
         if self.folder is None:
             return work()
         checkpoint = self.folder / _PROGRESS / f"{name}.json"
         with suppress(OSError, ValueError):
             saved = json.loads(checkpoint.read_bytes())
-            if all((self.folder / file).is_file() for file in files(saved["data"])):
+            is_current = saved.get("revision", "") == revision
+            if is_current and all((self.folder / file).is_file() for file in files(saved["data"])):
                 self._earlier_seconds += saved["seconds"]
                 return saved["data"]
+            checkpoint.unlink()  # its files are about to change
         start = time.perf_counter()
         data = work()
-        write_text(checkpoint, json.dumps({"seconds": time.perf_counter() - start, "data": data}))
+        saved = {"seconds": time.perf_counter() - start, "revision": revision, "data": data}
+        write_text(checkpoint, json.dumps(saved))
         return data
 
     def finish(self, scores: Sequence[Score] = (), *, parameters: int | None = None) -> None:
@@ -120,6 +129,8 @@ def start_run(
         _clear(folder, files)
     elif not (folder / CONFIG_FILE).exists() or read_config(folder)["run"] != config["run"]:
         shutil.rmtree(folder / _PROGRESS, ignore_errors=True)  # made by other software, or unknown
+    if settings.get("corrections"):  # the folder's results are out of date until this run ends
+        (folder / RESULT_FILE).unlink(missing_ok=True)
     _write_config(folder, config)
     write_text(folder / _OUTPUTS, json.dumps(names))
     try:
@@ -234,6 +245,8 @@ def _difference(folder: Path, config: Mapping[str, Any]) -> str:
     for key, name in named.items():
         if old.get(key) != new[key]:
             return f"not the same {name}"
+    if new.get("corrections"):  # they revise a run; only dropping them makes it another
+        old["corrections"] = new["corrections"]
     for key in new | old:
         if old.get(key) != new.get(key) and key.split(".")[0] not in (*NOT_PART_OF_A_RUN, "run"):
             return f"{key} was {old.get(key)}, now {new.get(key)}"
