@@ -43,6 +43,7 @@ def fit(
     channel: Channel | None = None,
     alphabet: Text = "auto",
     classes: ByLabel = MappingProxyType({}),
+    corrections: Several[Path] = (),
     f0_min_hz: F0 | None = None,
     f0_max_hz: F0 | None = None,
     loss: Choice | None = None,
@@ -87,6 +88,7 @@ def fit(
         alphabet: The phones' alphabet: letters, arpabet, openjtalk, ipa, sampa, xsampa, pinyin or
             russian.
         classes: A class or IPA phone for any label, such as {R:liquid,S:fricative}.
+        corrections: The corrections.csv that a report saved, or several. The same out= will do.
         f0_min_hz: Lowest F0 to look for; by default 35 Hz, in creak.
         f0_max_hz: Highest F0 to look for; by default 1100 Hz, in song.
         loss: What is minimised last; by default bands for the resynthesis of free tracks, and

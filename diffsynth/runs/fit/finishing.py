@@ -17,11 +17,12 @@ from diffsynth.klatt.batches import speak
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import Controls
 from diffsynth.phones import Phone
+from diffsynth.runs.fit.explorer import token_contexts
 from diffsynth.runs.fit.job import Job
 from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import Part, Summary
 from diffsynth.runs.fit.store import FADE_SAMPLES
-from diffsynth.tracking import Speaker
+from diffsynth.tracking import FormantFit, Speaker
 
 METRICS = ("spectral_db", "harmonic_db", "spectral_frames_db", "harmonic_frames_db")
 """In order of preference. Free tracks cannot predict a recording, and have only the last two."""
@@ -43,12 +44,14 @@ class Fitted:
         speech: Its segments are the final ones.
         sound: The resynthesis at the file's rate, if the preset has one.
         measured: Free tracks, if ``tracks`` are a model's.
+        formants: The free fit itself, for its rival solutions.
     """
 
     speech: Speech
     tracks: Tracks
     sound: np.ndarray | None
     measured: Tracks | None = None
+    formants: FormantFit | None = None
 
 
 def as_tracks(
@@ -163,6 +166,8 @@ def _add_vowels(
         tract_length_cm=tract.columns()["tract_length_cm"],
         columns=speech.item.columns if speech.item else None,
     )
+    if fitted.formants is not None and job.options.out is not None:
+        part.contexts += token_contexts(rows, speech, fitted.formants)
     part.vowels += (
         json.dumps({k: getattr(row, k) for k in _VOWEL_FIELDS}, separators=(",", ":"))
         for row in rows

@@ -131,6 +131,7 @@ def _joined(whole: Part, parts: Sequence[Part], file: SpeechFile, files: Sequenc
         whole,
         recordings=[summary],
         vowels=[row for part in parts for row in part.vowels],
+        contexts=[own for part in parts for own in part.contexts],
         tracts=parts[0].tracts,
         losses=mean_losses(parts),
         parameters=sum(part.parameters for part in parts),

@@ -10,6 +10,7 @@ from diffsynth.data.speech import Speech, SpeechFile
 from diffsynth.errors import InputError
 from diffsynth.io.inputs import Input
 from diffsynth.models.base import TrajectoryModel
+from diffsynth.runs.fit.corrections import Corrections
 from diffsynth.runs.fit.options import FitOptions
 from diffsynth.runs.fit.results import Part
 from diffsynth.runs.fit.store import Store
@@ -33,6 +34,7 @@ class Job:
     store: Store
     held_out: Collection[str]
     reading: LabelReading
+    corrections: Corrections
     tracts: dict[str, Speaker] = field(default_factory=dict)
     models: dict[str, TrajectoryModel] = field(default_factory=dict)
 
@@ -60,11 +62,12 @@ class Job:
         segments = find_segments(speech, self.reading.phones) or None
         return replace(speech, segments=segments, phones=() if speech.segments else speech.phones)
 
-    def step(self, key: object, work: Callable[[], Part]) -> Part:
+    def step(self, key: object, work: Callable[[], Part], revision: str = "") -> Part:
         """Fit a part, unless an earlier attempt at this run has. ``key`` tells it from the rest."""
 
         def files(data: Any) -> list[str]:
             return [file for recording in data["recordings"] for file in recording["files"]]
 
         name = f"part-{hashlib.sha256(ascii(key).encode()).hexdigest()[:16]}"
-        return Part.from_data(self.run.step(name, lambda: work().to_data(), files=files))
+        data = self.run.step(name, lambda: work().to_data(), files=files, revision=revision)
+        return Part.from_data(data)

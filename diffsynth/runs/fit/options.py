@@ -55,6 +55,7 @@ class FitOptions:
     channel: int | None
     alphabet: str
     classes: Mapping[str, str]
+    corrections: Sequence[Path]
     f0_min_hz: float | None
     f0_max_hz: float | None
     engine: str

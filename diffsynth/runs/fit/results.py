@@ -101,6 +101,7 @@ class Part:
 
     Attributes:
         vowels: Each `VowelRow` as JSON text, which takes a fraction of the memory.
+        contexts: Likewise, what else the report shows of each.
         estimates: The fields of each `Estimate`.
         skipped: Paths and reasons.
         unlabelled: As in `FitResult`.
@@ -114,6 +115,7 @@ class Part:
 
     recordings: list[Summary] = field(default_factory=list)
     vowels: list[str] = field(default_factory=list)
+    contexts: list[str] = field(default_factory=list)
     skipped: list[Sequence[str]] = field(default_factory=list)
     unlabelled: dict[str, str] = field(default_factory=dict)
     tracts: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -23,6 +23,7 @@ from diffsynth.io.vowels import VowelRow
 from diffsynth.limits import MAX_RECORDING_S
 from diffsynth.phones import Phone
 from diffsynth.runs.fit import speakers, tracts
+from diffsynth.runs.fit.corrections import Corrections
 from diffsynth.runs.fit.finishing import METRICS
 from diffsynth.runs.fit.free import fit_free
 from diffsynth.runs.fit.job import Job
@@ -63,28 +64,30 @@ def run_fit(paths: Sequence[Any], options: FitOptions) -> FitResult:
     warn_of_idle_settings(options, corpus)
     speakers.check_condition(corpus, options)
     held_out, inputs = _held_out(corpus, options), _own_share(corpus, options)
+    corrections = Corrections.read(options, corpus, inputs)
     durations_s = {item: _duration_s(item) for item in inputs}
     samples = tracts.samples_for(durations_s, corpus, options)
     reading = _read_labels(corpus, options)
     outputs = list(_outputs(inputs, options))
     if out is not None:
-        protect_inputs(corpus, [out / name for name in outputs])
+        protect_inputs([*corpus, *options.corrections], [out / name for name in outputs])
     read = list(dict.fromkeys([*inputs, *(item for own in samples.values() for item in own)]))
     notes = [(i.name, i.speaker, i.phones, i.channel, i.tier, dict(i.columns)) for i in read]
     files = _files_read(paths, read, options)
 
     with start_run("fit", options.record, inputs=files, outputs=outputs, notes=notes) as run:
-        job = Job(options, run, Store(out, options.tracks_format), held_out, reading)
+        job = Job(options, run, Store(out, options.tracks_format), held_out, reading, corrections)
         tracts.estimate_tracts(job, samples)
         parts = fit_free(job, durations_s) if options.is_free else _fit_models(job, inputs)
         scores = speakers.with_formant_scores(_scores(parts, options), parts)
         result = speakers.with_models(_gather(job, inputs, parts, scores, skips), parts, job)
+        measured, result = result.vowels, corrections.applied_to(result)
         if out is not None:
             if VOWELS_FILE in outputs:
                 write_vowels(out / VOWELS_FILE, result.vowels)
                 write_vowel_tracks(out / VOWEL_TRACKS_FILE, result.vowels)
                 job.reading.write(out / LABELS_FILE)
-            write_report(out / REPORT_FILE, options, inputs, parts, result)
+            write_report(out / REPORT_FILE, options, inputs, parts, result, measured, corrections)
         run.finish(scores, parameters=sum(part.parameters for part in parts))
     return result
 
@@ -174,7 +177,7 @@ def _fit_models(job: Job, inputs: Sequence[Input]) -> list[Part]:
     for number, (speaker, items) in enumerate(groups.items()):
         with progress(f"Fitting {speaker} ({number + 1} of {len(groups)})", 1) as advance:
             work = partial(speakers.fit_model, job, speaker, items, advance)
-            parts.append(job.step(speaker, work))
+            parts.append(job.step(speaker, work, job.corrections.digest(items)))
     return parts
 
 

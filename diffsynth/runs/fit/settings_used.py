@@ -26,6 +26,7 @@ def changed_settings(options: FitOptions) -> dict[str, Any]:
         return list(value) if isinstance(value, tuple) else value
 
     changed = [k for k in own if plain(own[k]) != usual.get(k) and k not in NOT_PART_OF_A_RUN]
+    own["corrections"] = f"[{','.join(map(str, options.corrections))}]"
     return {key: own[key] for key in sorted(changed, key=lambda key: key != "model")}
 
 

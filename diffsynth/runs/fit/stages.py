@@ -50,7 +50,8 @@ def fit_tracks(
             errors = finishing.errors(job.options, speech.alone(), own.controls, whole=False)
             part.score(speech.name, errors)
     sounds = finishing.resynthesise(job.options, recordings, tracks)
-    return list(map(Fitted, recordings, tracks, sounds))
+    fitted = zip(recordings, tracks, sounds, formants, strict=True)
+    return [Fitted(speech, own, sound, formants=fit) for speech, own, sound, fit in fitted]
 
 
 def _fit(
