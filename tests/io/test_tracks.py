@@ -15,6 +15,7 @@ from diffsynth.io.tracks import (
     write_tracks,
 )
 from diffsynth.klatt.controls import CONTROLS, Controls
+from tests.fuzzing import fuzz
 
 
 @pytest.fixture
@@ -165,3 +166,13 @@ def test_a_fault_in_parquet_is_named(tmp_path, columns, cause):
     (tmp_path / "x.parquet").write_text("time_s,f0_hz,f1_hz")
     with pytest.raises(InputError, match="cannot be read as Parquet"):
         read_tracks(tmp_path / "x.parquet")
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_damaged_file_gives_tracks_or_one_message(tmp_path, kind):
+    controls = Controls(
+        f0_hz=torch.tensor([[100.0, 110, 120]]), formants_hz=torch.tensor([500.0]), bandwidths_hz=80
+    )
+    write_tracks(path := tmp_path / f"x.{kind}", Tracks(controls, source="lf", seed=3))
+    read_tracks(path)  # so that no import counts against the cap
+    fuzz(read_tracks, path, count=60)

@@ -1,8 +1,7 @@
 """From a recording's fitted controls to its sound, files and scores, whichever model gave them."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from diffsynth.fitting import heldout
 from diffsynth.io.audio import Recording
 from diffsynth.io.segments import Segment
 from diffsynth.io.tracks import Tracks
-from diffsynth.io.vowels import VowelRow, vowel_rows
+from diffsynth.io.vowels import vowel_rows
 from diffsynth.klatt.batches import speak
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import Controls
 from diffsynth.phones import Phone
+from diffsynth.runs.fit import vowel_text
 from diffsynth.runs.fit.explorer import token_contexts
 from diffsynth.runs.fit.job import Job
 from diffsynth.runs.fit.options import FitOptions
@@ -29,8 +29,6 @@ METRICS = ("spectral_db", "harmonic_db", "spectral_frames_db", "harmonic_frames_
 
 DECIMALS = {"f0_hz": 3, "open_quotient": 3, "phase_shift": 3, "equaliser_db": 1, "high_band_db": 1}
 """Of the other controls, a frequency has one and the rest have two."""
-
-_VOWEL_FIELDS = [own.name for own in fields(VowelRow)]  # asdict would copy each number
 
 RANKING_FRAMES = 40
 """So many voiced frames of a recording are enough to tell a poor fit from a good one."""
@@ -168,10 +166,7 @@ def _add_vowels(
     )
     if fitted.formants is not None and job.options.out is not None:
         part.contexts += token_contexts(rows, speech, fitted.formants)
-    part.vowels += (
-        json.dumps({k: getattr(row, k) for k in _VOWEL_FIELDS}, separators=(",", ":"))
-        for row in rows
-    )
+    part.vowels += map(vowel_text.to_text, rows)
 
 
 def _summary(

@@ -41,7 +41,10 @@ def fit_free(job: Job, durations_s: Mapping[Input, float]) -> list[Part]:
             return _shown_step(job, [item.name for item in items], work, seconds, advance)
 
         parts = in_threads(partial(step, _fit_batch), batches(short))
-        return parts + [step(_fit_long, [item]) for item in long]
+        for item in long:
+            parts.append(step(_fit_long, [item]))
+            job.store.drop_excerpts(item.name)  # only once the whole is saved
+    return parts
 
 
 def batches(durations_s: Mapping[Input, float]) -> list[list[Input]]:
@@ -110,7 +113,6 @@ def _fit_long(job: Job, items: Sequence[Input], advance: Advance) -> Part:
         files = job.store.join(item.name, len(parts), item.audio, rate_hz)
     except InputError as error:
         return Part(skipped=[(str(error.path), error.cause)])
-    job.store.drop_excerpts(item.name)
     return _joined(whole, parts, file, files)
 
 

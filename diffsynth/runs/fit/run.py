@@ -1,7 +1,6 @@
 """Find the inputs, fit them a part at a time, and gather the parts into a run folder."""
 
 import inspect
-import json
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,10 +18,9 @@ from diffsynth.io.corpus import find_corpus
 from diffsynth.io.decoding import Decoder
 from diffsynth.io.inputs import Input, protect_inputs
 from diffsynth.io.vowel_tables import normalise_vowels, write_vowel_tracks, write_vowels
-from diffsynth.io.vowels import VowelRow
 from diffsynth.limits import MAX_RECORDING_S
 from diffsynth.phones import Phone
-from diffsynth.runs.fit import speakers, tracts
+from diffsynth.runs.fit import speakers, tracts, vowel_text
 from diffsynth.runs.fit.corrections import Corrections
 from diffsynth.runs.fit.finishing import METRICS
 from diffsynth.runs.fit.free import fit_free
@@ -208,7 +206,7 @@ def _gather(
     found = tracts.found_tracts(job, inputs, parts)
     if options.out is not None:
         tracts.write_speakers(options.out / SPEAKERS_FILE, found)
-    vowels = (VowelRow(**json.loads(row)) for part in parts for row in part.vowels)
+    vowels = (vowel_text.from_text(row) for part in parts for row in part.vowels)
     return FitResult(
         tracks=job.store.tracks(names),
         audio=job.store.audio(names if options.preset == "full" else ()),

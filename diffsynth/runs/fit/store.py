@@ -16,7 +16,7 @@ from diffsynth.io.tracks import Tracks, join_tracks, join_tracks_files, read_tra
 Value = TypeVar("Value")
 
 AUDIO_FILE, TEXTGRID_FILE = "audio/{}.wav", "textgrids/{}.TextGrid"
-EXCERPTS_FOLDER = ".progress/excerpts"
+EXCERPTS_FOLDER = ".progress/excerpts-{}"
 
 FADE_SAMPLES = 256
 """An excerpt's sound runs on for this long, while it gives way to the next one's."""
@@ -106,7 +106,7 @@ class Store:
     def drop_excerpts(self, name: str) -> None:
         """Free the room that a recording's excerpts took."""
         if self.folder is not None:
-            shutil.rmtree(self.folder / EXCERPTS_FOLDER / name, ignore_errors=True)
+            shutil.rmtree(self.folder / EXCERPTS_FOLDER.format(name), ignore_errors=True)
 
     def tracks(self, names: Iterable[str]) -> Mapping[str, Tracks]:
         return self._view(names, self._tracks, tracks_file("{}", self._format), read_tracks)
@@ -128,7 +128,7 @@ class Store:
 
 
 def _excerpt_file(name: str, number: int, suffix: str) -> str:
-    return f"{EXCERPTS_FOLDER}/{name}/{number}.{suffix}"
+    return f"{EXCERPTS_FOLDER.format(name)}/{number}.{suffix}"
 
 
 def _faded(sounds: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -11,6 +11,7 @@ from diffsynth.data import excerpts
 from diffsynth.io.segments import Segment
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 from diffsynth.runs.fit import stages
+from scripts.benchmarks.klattgrid import render
 from tests.recordings import DURATION_S, END_S, ONSET_S, VOWELS_HZ, results, write_syllable
 
 RATE = 22050
@@ -92,8 +93,6 @@ def test_a_run_cut_short_within_a_recording_carries_on_with_any_workers(
 
 
 def test_a_vowel_longer_than_an_excerpt_is_measured_whole(cut, tmp_path):
-    from scripts.benchmarks.klattgrid import render
-
     formants_hz = [[600, f2_hz, 2600, 3500, 4500] for f2_hz in (1000, 1900)]
     soundfile.write(tmp_path / "x.wav", render([0, 7], [130, 110], formants_hz, [90] * 5), 16000)
     (tmp_path / "x.lab").write_text("1.0 3.5 a\n")

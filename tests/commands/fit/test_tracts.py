@@ -1,11 +1,23 @@
 """What a fit pools over a speaker, and what it says of settings that it cannot use."""
 
+import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 import yaml
 
 from diffsynth import compare, fit
-from tests.recordings import results, write_corpus
+from diffsynth.io.segments import Segment
+from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
+from tests.recordings import (
+    DURATION_S,
+    END_S,
+    ONSET_S,
+    VOWELS_HZ,
+    results,
+    write_corpus,
+    write_syllable,
+)
 
 QUICK = {"preset": "formants", "model": {"steps": 5}}
 
@@ -56,3 +68,25 @@ def test_a_setting_with_no_effect_is_named(manifest, tmp_path, caplog, settings,
     fit(manifest.with_name("ann0.wav"), out=tmp_path, **QUICK, **settings)
     assert [line.split()[0] for line in caplog.messages if "has no effect" in line] == named
     assert yaml.safe_load((tmp_path / "config.yaml").read_text())["loss"]["name"] == "harmonic"
+
+
+def test_an_interviews_speakers_are_each_heard_only_in_their_own_turns(tmp_path):
+    said = {"Ann": ("a", 120), "Bo": ("i", 200)}
+    sounds = [
+        soundfile.read(write_syllable(tmp_path / "x.wav", v, f0_hz=hz))[0]
+        for v, hz in said.values()
+    ]
+    soundfile.write(tmp_path / "talk.wav", np.concatenate(sounds), 16000)
+    tiers = [
+        Tier(f"{name} - phones", [Segment(start_s + ONSET_S, start_s + END_S, said[name][0])])
+        for name, start_s in zip(said, (0, DURATION_S), strict=True)
+    ]
+    write_textgrid(tmp_path / "talk.TextGrid", TextGrid(0, 2 * DURATION_S, tiers))
+    result = fit(tmp_path / "talk.wav", model={"steps": 5}, refine={"steps": 0})
+    for turn, (name, row) in enumerate(zip(said, result.vowels, strict=True)):
+        assert row.speaker == name
+        assert row.f2_50_hz == pytest.approx(VOWELS_HZ[said[name][0]][1], rel=0.05)
+        voiced = result.tracks[f"talk_{name}"].voiced.reshape(2, -1).sum(1)
+        levels = result.audio[f"talk_{name}"].samples.reshape(2, -1).std(1)
+        assert (voiced[turn] > 40, voiced[1 - turn]) == (True, 0)
+        assert levels[1 - turn] < levels[turn] / 100
