@@ -19,7 +19,7 @@ from diffsynth.limits import MAX_FORMANTS
 USUAL_COLUMNS = frozenset(
     (control.column or name).format(number)
     for name, control in CONTROLS.items()
-    for number in range(1, PARALLEL_FORMANTS + 1)
+    for number in range(1, max(PARALLEL_FORMANTS, np.size(control.default or 0)) + 1)
 )
 
 

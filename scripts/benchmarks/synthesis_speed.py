@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/synthesis_speed.py
 
-Run it on an idle machine. A GPU is timed too if there is one.
+Run it on an idle machine. A GPU is timed too if there is one. With --counts it only counts the
+operations and bytes, which do not depend on the machine.
 """
 
 import argparse
@@ -12,12 +13,15 @@ import time
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numba
 import torch
 from harness import print_table
 from parselmouth.praat import call
 from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 from torchlpc import sample_wise_lpc
 
 from diffsynth.dsp import resonator_cascade
@@ -118,11 +122,52 @@ def compare(title: str, batch: int, works: dict[str, Work], options: argparse.Na
     )
 
 
+class Traffic(TorchDispatchMode):
+    """Counts the operations that a GPU would launch, and the bytes that they read and write."""
+
+    operations = bytes = 0
+
+    def __torch_dispatch__(
+        self, operation: Any, types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        result = operation(*args, **kwargs or {})
+        if not (operation.is_view or "empty" in operation.__name__ or "view" in operation.__name__):
+            read = args[1:] if operation is torch.ops.aten.copy_.default else args
+            tensors = [t for t in tree_leaves((read, result)) if isinstance(t, Tensor)]
+            self.operations += 1
+            for tensor in tensors:  # a broadcast axis is read once
+                sizes = (
+                    size for size, step in zip(tensor.shape, tensor.stride(), strict=True) if step
+                )
+                self.bytes += math.prod(sizes) * tensor.element_size()
+        return result
+
+
+def count_traffic() -> None:
+    """For the frequency engine. Klatt's 16 rows are one tile on a CPU, as on a GPU."""
+    works = {
+        f"5 resonators, {batch} x 1 s": cascade_step(resonator_cascade, batch, "cpu")
+        for batch in (32, 1)
+    }
+    works["Klatt, 16 x 1 s"] = klatt_call("frequency", 16, "cpu", backward=True)
+    rows = []
+    for name, work in works.items():
+        work()
+        with Traffic() as traffic:
+            work()
+        rows.append((name, f"{traffic.operations:,}", f"{traffic.bytes / 1e6:,.0f}"))
+    print_table(["forward and backward", "operations", "MB moved"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--cpu-time", action="store_true", help="for one thread on a busy machine")
+    parser.add_argument("--counts", action="store_true")
     options = parser.parse_args()
+    count_traffic()
+    if options.counts:
+        return
     devices = list(dict.fromkeys(["cpu", find_device().type]))
     ours = {f"{engine}, {device}": (engine, device) for device in devices for engine in ENGINES}
     print(f"Threads: torch {torch.get_num_threads()}, Numba {numba.get_num_threads()}\n")

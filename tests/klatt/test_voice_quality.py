@@ -62,8 +62,11 @@ def test_the_lf_pulse_has_the_harmonics_of_fants_equations(rd):
 
 
 @pytest.mark.parametrize("rd", [0.3, 1.0, 2.7])
-@pytest.mark.parametrize(("f0_hz", "most_db"), [(113, -60), (331, -45)])
-def test_the_lf_pulse_has_next_to_nothing_between_its_harmonics(rd, f0_hz, most_db):
+@pytest.mark.parametrize(
+    ("f0_hz", "pressed_db", "other_db"), [(113, -60, -75), (331, -45, -60), (587, -35, -55)]
+)
+def test_the_lf_pulse_has_little_between_its_harmonics(rd, f0_hz, pressed_db, other_db):
+    most_db = pressed_db if rd == 0.3 else other_db
     hz, power = signal.periodogram(excitation(vowel(f0_hz=f0_hz, rd=rd)), RATE, ("kaiser", 14))
     between = np.abs((hz + f0_hz / 2) % f0_hz - f0_hz / 2) > 8
     assert 10 * np.log10(power[between & (hz < 6000)].sum() / power.sum()) < most_db
