@@ -7,7 +7,6 @@ import torch
 
 from diffsynth.dsp.frequency_sampled import frequency_sampled_cascade
 from diffsynth.dsp.network import Network
-from diffsynth.dsp.precision import full_precision  # noqa: F401
 from diffsynth.dsp.recursive import recursive_cascade
 from diffsynth.dsp.scan import plain_scan
 from diffsynth.dsp.twins import is_transformed

@@ -55,11 +55,11 @@ def look_up_2d(table: Tensor, row: Tensor, column: Tensor) -> Tensor:
     left = column.detach().nan_to_num().clamp(0, columns - 2).floor()
     place = torch.add(left, top, alpha=columns)
     index, across = place.int().flatten(), column - left
-    corners = [
+    a, b, c, d = (
         table.flatten()[offset:].index_select(0, index).view_as(place)
         for offset in (0, 1, columns, columns + 1)
-    ]
-    return torch.lerp(torch.lerp(*corners[:2], across), torch.lerp(*corners[2:], across), row - top)
+    )
+    return torch.lerp(torch.lerp(a, b, across), torch.lerp(c, d, across), row - top)
 
 
 def regrid(track: Tensor, numerator: int, denominator: int) -> Tensor:

@@ -1,6 +1,7 @@
 """Which device to compute on."""
 
 import logging
+from collections.abc import Callable
 
 import torch
 
@@ -11,7 +12,10 @@ logger = logging.getLogger(__name__)
 
 def find_device(name: str = "auto") -> torch.device:
     """The device asked for, if it works here; ``auto`` takes a GPU that works, or else the CPU."""
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    present: dict[str, Callable[[], bool]] = {
+        "cuda": torch.cuda.is_available,
+        "mps": torch.backends.mps.is_available,
+    }
     if name == "auto":
         for gpu in (gpu for gpu, found in present.items() if found()):
             if (cause := _fault(gpu)) is None:

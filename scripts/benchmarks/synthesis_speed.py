@@ -31,6 +31,8 @@ from diffsynth.klatt.devices import find_device
 
 RATE_HZ, HOP, FRAMES = 16000, 80, 200  # one second
 ENGINES = ("recursive", "frequency")
+PRAAT_SHARE = 8
+"""Praat makes one sound at a time, so it is timed on an eighth of the batch."""
 
 Work = Callable[[], object]
 
@@ -110,7 +112,7 @@ def compare(title: str, batch: int, works: dict[str, Work], options: argparse.Na
             work()  # compiles, and fills the caches that the others emptied
             start = clock()
             work()
-            times[name].append(clock() - start)
+            times[name].append((clock() - start) * (PRAAT_SHARE if "KlattGrid" in name else 1))
     medians = {name: statistics.median(values) for name, values in times.items()}
     peer, peer_s = next(iter(medians.items()))
     print_table(
@@ -161,7 +163,7 @@ def count_traffic() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--cpu-time", action="store_true", help="for one thread on a busy machine")
     parser.add_argument("--counts", action="store_true")
     options = parser.parse_args()
@@ -180,8 +182,8 @@ def main() -> None:
 
     works = {name: klatt_call(e, 256, device, backward=False) for name, (e, device) in ours.items()}
     praat = {  # Praat skips what is switched off, and we do not, so the first is the harder test
-        "KlattGrid, voice only": klattgrid_call(256, noise=False),
-        "KlattGrid, with noise": klattgrid_call(256, noise=True),
+        "KlattGrid, voice only": klattgrid_call(256 // PRAAT_SHARE, noise=False),
+        "KlattGrid, with noise": klattgrid_call(256 // PRAAT_SHARE, noise=True),
     }
     compare("Klatt, forward", 256, praat | works, options)
     works = {name: klatt_call(e, 32, device, backward=True) for name, (e, device) in ours.items()}
