@@ -46,11 +46,17 @@ def tract_gain_db(formants_hz: Tensor, bandwidths_hz: Tensor, frequency_hz: Tens
         >>> tract_gain_db(tube_hz, torch.full((4,), 100.0), torch.tensor([0.0, 500, 1500])).round()
         tensor([ 0., 16., 16.])
     """
+    last = formants_hz[..., -1:] ** 2 + bandwidths_hz[..., -1:] ** 2 / 4
+    y, (first, second) = frequency_hz**2 / last, higher_pole_correction(formants_hz.shape[-1])
+    higher_db = 10 / math.log(10) * y * (first + second * y)
+    return poles_gain_db(formants_hz, bandwidths_hz, frequency_hz) + higher_db
+
+
+def poles_gain_db(formants_hz: Tensor, bandwidths_hz: Tensor, frequency_hz: Tensor) -> Tensor:
+    """`tract_gain_db` without the higher poles. A zero's gain is the negative of its pole's."""
     x = frequency_hz[..., None] ** 2
     p = (formants_hz**2 + bandwidths_hz**2 / 4)[..., None, :]
-    loss = torch.log((1 - x / p) ** 2 + x * (bandwidths_hz[..., None, :] / p) ** 2).sum(-1)
-    y, (first, second) = x[..., 0] / p[..., -1], higher_pole_correction(formants_hz.shape[-1])
-    return 10 / math.log(10) * (y * (first + second * y) - loss)
+    return -10 * torch.log10((1 - x / p) ** 2 + x * (bandwidths_hz[..., None, :] / p) ** 2).sum(-1)
 
 
 def higher_pole_correction(formants: int) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from diffsynth.dsp.constants import Constant
+from diffsynth.dsp.cycles import closed_half
 from diffsynth.dsp.equaliser import Equaliser, filter_frames
 from diffsynth.dsp.interpolation import between_frames, regrid, to_samples
 from diffsynth.dsp.noise import white_noise
@@ -20,7 +21,9 @@ from diffsynth.klatt.circuit import (
     modulated_power,
     noise_modulation,
 )
-from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ, HIGH_BAND_HZ, Controls
+from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ, HIGH_BAND_HZ
+from diffsynth.klatt.pieces import Stretch
+from diffsynth.klatt.pulses import glottal_cycles
 
 OVERSAMPLING = 3
 FULL_RATE_HZ = OVERSAMPLING * RATE_HZ
@@ -28,6 +31,8 @@ FULL_RATE_HZ = OVERSAMPLING * RATE_HZ
 HOP = FULL_RATE_HZ // FRAME_RATE_HZ
 CROSSOVER_FROM_HZ = 6800
 """Below this the resampler passes everything, and the high band is silent."""
+CPU_SAMPLES = 2**16
+"""Of the 16 kHz sound, widened at once. More would leave the cache, and take much memory."""
 SPACING_HZ = HIGH_BAND_HZ[1] - HIGH_BAND_HZ[0]
 
 _KNOTS = Equaliser(HIGH_BAND_HZ, sample_rate=FULL_RATE_HZ, hop=HOP)
@@ -36,28 +41,25 @@ _CROSSOVER = Constant(np.sqrt((1 - _RESAMPLED**2).clip(0)) * (_KNOTS.bins_hz > C
 """Its power and the resampler's sum to 1, so the two bands meet with no dip."""
 
 
-def with_high_band(
-    audio: Tensor,
-    controls: Controls,
-    closed: Tensor,
-    first_sample: Tensor | int,
-    seed: Tensor | int,
-) -> Tensor:
-    """A 16 kHz sound at `FULL_RATE_HZ`, with the noise of ``high_band_db`` above it.
+def with_high_band(audio: Tensor, stretch: Stretch, seed: int) -> Tensor:
+    """A stretch's 16 kHz sound at `FULL_RATE_HZ`, with the noise of ``high_band_db`` above it."""
+    rows = max(1, CPU_SAMPLES // audio.shape[1]) if audio.is_cpu else len(audio)
+    parts = (slice(row, row + rows) for row in range(0, len(audio), rows))
+    return torch.cat([_widened(audio[part], stretch.rows(part), seed) for part in parts])
 
-    Args:
-        audio: ``(batch, samples)``, a whole number of samples for each frame of the controls.
-        closed: Like ``audio``; 1 in the half period after each closure, where a voice halves noise.
-        first_sample: Where the sound starts in the whole: one number, or ``(batch, 1)``.
-    """
+
+def _widened(audio: Tensor, stretch: Stretch, shared_seed: int) -> Tensor:
+    controls, phase, first_frame, seeds = stretch
     assert controls.high_band_db is not None
-    samples, hop = OVERSAMPLING * audio.shape[1], audio.shape[1] // controls.f0_hz.shape[1]
+    samples, hop = OVERSAMPLING * audio.shape[1], audio.shape[1] // phase.shape[1]
+    seed = shared_seed if seeds is None else seeds
+    closed = closed_half(glottal_cycles(controls, phase, hop, seed).phase)
     modulation = noise_modulation(controls)
     level = FRICATION_SCALE * 10 ** (controls.gain_db / 20)
     level = level * torch.sqrt(OVERSAMPLING / modulated_power(modulation))
     envelope = to_samples(level, hop) * (1 - to_samples(modulation / 2, hop) * closed)
 
-    index = OVERSAMPLING * first_sample + torch.arange(samples, device=audio.device)
+    index = OVERSAMPLING * hop * first_frame + torch.arange(samples, device=audio.device)
     noise = white_noise(index, seed, audio.dtype, "high band")
     noise = noise * envelope.repeat_interleave(OVERSAMPLING, dim=1)
     levels_db = regrid(controls.high_band_db, HOP, OVERSAMPLING * hop)

@@ -45,13 +45,11 @@ class Carriers:
     """The signals that depend only on the pulses' times and the seed, ``(batch, samples)``.
 
     Attributes:
-        closed: From `closed_half`.
         noises: As `run_circuit` takes them, but for the turbulence.
         turbulence: Noise for the open phase, if the controls have breathiness.
     """
 
     cycles: Cycles
-    closed: Tensor
     noises: list[Tensor]
     turbulence: Tensor | None
 
@@ -145,9 +143,7 @@ class Klatt(nn.Module):
         with full_precision(controls.f0_hz.device):
             controls, phase = self.schedule(controls.map(lambda track: held(track, padded)))
             whole = Stretch(controls, phase, 0, seeds)
-            kernels = self._has_compiled_sources(whole)
-            speak = self._speak_compiled if kernels else self._speak
-            audio = render_in_pieces(speak, whole, self._hop, kernels=kernels)
+            audio = render_in_pieces(self._speak, whole, self._hop, kernels=self._is_usual(whole))
             return resample(audio, rate_hz, self.sample_rate, self.samples(frames)).contiguous()
 
     def samples(self, frames: int) -> int:
@@ -193,7 +189,7 @@ class Klatt(nn.Module):
 
         breath, hiss = noise("aspiration"), noise("frication")
         turbulence = None if controls.breathiness_db is None else noise("turbulence")
-        return Carriers(cycles, closed, [breath, breath * closed, hiss, hiss * closed], turbulence)
+        return Carriers(cycles, [breath, breath * closed, hiss, hiss * closed], turbulence)
 
     def render(self, controls: Controls, carriers: Carriers) -> Tensor:
         """A stretch of a schedule at 16 kHz. A fit that holds F0 can reuse the carriers."""
@@ -213,22 +209,21 @@ class Klatt(nn.Module):
         return EQUALISER(audio, regrid(controls.equaliser_db, EQUALISER.hop, self._hop))
 
     def _speak(self, stretch: Stretch) -> Tensor:
-        controls, _, first_frame, seeds = stretch
-        carriers = self.carriers(*stretch)
-        audio = self.render(controls, carriers)
-        if controls.high_band_db is None:
+        if self._is_usual(stretch):
+            from diffsynth.klatt.compiled_sources import compiled_sources  # Numba is slow to import
+
+            audio = self._filter(stretch.controls, compiled_sources(stretch, self._hop, self.seed))
+        else:
+            audio = self.render(stretch.controls, self.carriers(*stretch))
+        if stretch.controls.high_band_db is None:
             return audio
-        seed = self.seed if seeds is None else seeds
-        return with_high_band(audio, controls, carriers.closed, first_frame * self._hop, seed)
+        stretch = stretch._replace(controls=with_pulse_shape(stretch.controls, self.source))
+        return with_high_band(audio, stretch, self.seed)
 
-    def _speak_compiled(self, stretch: Stretch) -> Tensor:
-        from diffsynth.klatt.compiled_sources import compiled_sources  # Numba is slow to import
-
-        return self._filter(stretch.controls, compiled_sources(stretch, self._hop, self.seed))
-
-    def _has_compiled_sources(self, stretch: Stretch) -> bool:
+    def _is_usual(self, stretch: Stretch) -> bool:
+        """Whether `compiled_sources` can make its sources."""
         controls, phase = stretch.controls, stretch.phase
-        unusual = ("rd", "breathiness_db", "high_band_db", *IRREGULARITIES)
+        unusual = ("rd", "breathiness_db", *IRREGULARITIES)
         return (
             is_compiled(self.engine, phase.device)
             and self.source == "klglott88"
