@@ -158,6 +158,7 @@ def fit_model(
             _with_boundaries(evidence.recordings[name], said),
             said,
             evidence.tracks[name],
+            evidence.uncorrected[name],
             predicted.get(name),
             scores.get(name),
             evidence.harmonic_penalty_db(name, predicted[name]) if name in predicted else None,

@@ -31,7 +31,7 @@ class Evidence:
     Attributes:
         phones: The model's, by symbol.
         recordings: With what the corrections take out of them among their excluded stretches.
-        tracks: The free tracks, corrected.
+        tracks, uncorrected: The free tracks, with the corrections and without.
         pieces: With only the frames that count, and for which the model has an equation.
     """
 
@@ -47,6 +47,7 @@ class Evidence:
         self.phones = {phone.symbol: phone for phone in model.phones}
         self._corrections = {speech.name: corrections.get(speech.name, ()) for speech in recordings}
         measured = free_tracks(recordings, self.phones, speaker, model.is_vowel.device)
+        self.uncorrected = measured
         self.recordings, self.tracks, self._sonorants = {}, {}, {}
         described, is_described = {}, model.mask(model.describes)
         for speech in recordings:

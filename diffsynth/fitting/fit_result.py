@@ -29,7 +29,8 @@ class RecordingFit:
     Attributes:
         speech: With its boundaries as they were fitted, if they were found rather than given.
         utterance: Its timing, pitch, level and deviations from the model.
-        tracks: Its formants as measured without the model.
+        tracks: Its formants as measured without the model, with any corrections.
+        uncorrected: The same without them.
         predicted: Its controls from its labels, by a model fitted without any held-out recording.
         score: The error of those in Hz.
         harmonic_penalty_db: The root of their mean harmonic penalty, in sonorants.
@@ -38,6 +39,7 @@ class RecordingFit:
     speech: Speech
     utterance: Utterance
     tracks: FormantFit
+    uncorrected: FormantFit
     predicted: Controls | None = None
     score: FormantScore | None = None
     harmonic_penalty_db: float | None = None

@@ -68,9 +68,6 @@ def harmonic_penalty_db(
     return float(torch.cat(errors).mean().sqrt()) if errors else None
 
 
-harmonic_rms = harmonic_penalty_db
-
-
 def spectral_rms(samples: np.ndarray, rendered: np.ndarray, frames: np.ndarray) -> float | None:
     """How far a resynthesis of the same loudness is from the recording, in RMS dB over 24 bands.
 

@@ -60,11 +60,6 @@ class Chart:
         path = "".join(f"M{left} {floor}V{top}H{right:.1f}V{floor}Z" for left, top, right in bars)
         self.marks.append(render("chart_area", path, colour))
 
-    def span(self, start: float, end: float, label: str) -> None:
-        """A label above a stretch of the x axis, with a rule at each end."""
-        left, right = self._x(np.array([start, end])).round(1)
-        self.marks.append(render("chart_span", left, right, label, self.box))
-
     def draw(self, caption: str) -> Markup:
         """The chart as a block of the page."""
         left, top, right, bottom = self.box

@@ -16,7 +16,7 @@ MOST_ROWS = 600
 def speaker_sections(speaker: str, fit: ModelFit) -> list[page.Section]:
     """The sections of one speaker, who may have no name."""
     contents = {
-        "Vowels": vowel_chart(fit.tokens, fit.estimates),
+        "Vowel targets": vowel_chart(fit.tokens, fit.estimates),
         "Locus equations": locus_plots(fit.tokens, fit.locus_equations),
         "Transitions": transition_plots(fit),
         "Held-out recordings": _heldout(fit),

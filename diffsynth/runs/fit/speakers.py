@@ -92,6 +92,7 @@ def fit_model(
             predict_sound=options.scores_sound,
             conditions=conditions,
             split=tuple(options.split),
+            corrections=job.corrections.for_model(corpus),
             speaker=job.tracts.get(names[0]),
             seed=options.seed,
         )
@@ -273,14 +274,15 @@ def _rendering(voice: Voice | None, options: FitOptions) -> VoiceSettings:
 
 def _finish_recording(job: Job, part: Part, name: str, fit: ModelFit) -> None:
     options, own = job.options, fit.recordings[name]
-    speech, columns = own.speech, own.tracks.columns()
+    speech, columns = own.speech, own.uncorrected.columns()
     visible = {"visible_formants": columns["visible_formants"]}
     tracks = finishing.as_tracks(options, fit.controls(name), visible)
-    free = plain_voice(speech, own.tracks)
+    free = plain_voice(speech, own.uncorrected)
     measured = finishing.as_tracks(options, free, columns, speech.voicing.voiced)
     (sound,) = finishing.resynthesise(options, [speech], [tracks])
     phones = {phone.symbol: phone for phone in fit.model.phones}
-    finishing.keep(job, part, finishing.Fitted(speech, tracks, sound, measured), phones)
+    fitted = finishing.Fitted(speech, tracks, sound, measured, own.uncorrected)
+    finishing.keep(job, part, fitted, phones)
     if own.predicted is not None and own.harmonic_penalty_db is not None:
         part.score(name, finishing.errors(options, speech, own.predicted, whole=True))
         part.score(name, {"harmonic_db": own.harmonic_penalty_db})
