@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 from markupsafe import Markup
 
-from diffsynth.io.atomic import write_text
+from diffsynth.io.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,8 +31,10 @@ class Section:
 
 
 def write_page(path: Path, title: str, sections: Iterable[Section], *, subtitle: str = "") -> None:
-    """Write the page."""
-    write_text(path, render("page", title, subtitle, list(sections)))
+    """Write the page, a block at a time. Undecodable bytes in a file's name become escapes."""
+    with replacing(path) as file:
+        for text in _pieces(title, subtitle, sections):
+            file.write(text.encode("utf-8", "backslashreplace") + b"\n")
 
 
 def paragraph(text: str) -> Markup:
@@ -79,6 +81,15 @@ def data_url(media_type: str, content: bytes) -> str:
 def render(macro: str, *arguments: Any, template: str = "page.html") -> Markup:
     """Call a macro of a template in this package."""
     return getattr(_macros(template), macro)(*arguments)
+
+
+def _pieces(title: str, subtitle: str, sections: Iterable[Section]) -> Iterator[Markup]:
+    yield render("page_start", title, subtitle)
+    for section in sections:
+        yield render("section_start", section.title)
+        yield from section.blocks
+        yield render("section_end")
+    yield render("page_end")
 
 
 @cache

@@ -19,7 +19,7 @@ RANGE_DB = 55.0
 PREEMPHASIS = 0.97
 FFT_SIZE = 512
 TRACK_COLOURS = ("#ff3b30", "#ff9f0a", "#00b8f0", "#2fc25b", "#c77dff", "#c77dff")  # clear on grey
-LABEL_ROWS = 3
+LABEL_ROWS = 4
 
 
 def spectrogram_chart(

@@ -1,52 +1,44 @@
-import json
-import os
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 import soundfile
 
 from diffsynth.commands.fit import fit
+from diffsynth.io.segments import Segment
 from diffsynth.report.fit import MOST_EXCERPTS
+from diffsynth.report.page import Section, write_page
+from diffsynth.report.spectrogram import draw_labels, spectrogram_chart
 from tests.recordings import DURATION_S, write_syllable
-
-FLAGS = (
-    *("--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"),
-)
-PROBE = """<script>
-addEventListener("load", () => document.title = JSON.stringify({
-  sounds: [...document.querySelectorAll("audio")].map(audio => audio.duration),
-  charts: [...document.querySelectorAll("svg")].filter(svg => svg.clientHeight > 100).length,
-  labels: [...document.querySelectorAll("svg text")].map(text => text.textContent).includes("<b>"),
-  bold: document.querySelectorAll("b").length,
-  overflows: document.body.scrollWidth > innerWidth,
-}));
-</script>"""
+from tests.report.test_explorer import overlaps, ready
 
 
-def test_a_browser_draws_the_page_and_loads_its_sounds_offline(tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("needs Chromium")
+def test_a_browser_draws_the_page_and_loads_its_sounds_offline(tab, tmp_path):
     take = write_syllable(tmp_path / "x.wav", labels=("<b>", "a"))
     fit(take, out=tmp_path / "run", refine={"steps": 2})
-    page = (tmp_path / "run" / "report.html").read_text()
-    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
+    page = tmp_path / "run" / "report.html"
+    assert set(re.findall(r'(?:src|href)="(.{5})', page.read_text("utf-8"))) == {"data:"}
 
-    (tmp_path / "probed.html").write_text(page + PROBE)
-    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [browser, *FLAGS, *as_root, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
-    dom = subprocess.run([*command, tmp_path / "probed.html"], capture_output=True, timeout=120)
-    assert json.loads(re.search(rb"<title>(.*)</title>", dom.stdout)[1]) == {
-        "sounds": pytest.approx([DURATION_S] * 2, abs=0.01),
-        "charts": 4,
-        "labels": True,
-        "bold": 0,
-        "overflows": False,
-    }
+    ready(tab, page)
+    tab.wait_for_function("[...document.querySelectorAll('audio')].every(own => own.readyState)")
+    durations_s = tab.eval_on_selector_all("audio", "all => all.map(audio => audio.duration)")
+    assert durations_s == pytest.approx([DURATION_S] * 2, abs=0.01)
+    heights = tab.eval_on_selector_all("figure svg", "all => all.map(svg => svg.clientHeight)")
+    assert len(heights) == 4 and min(heights) > 100
+    assert "<b>" in tab.locator("figure text").all_text_contents()
+    assert tab.locator("b").count() == 0
+    assert tab.evaluate("document.body.scrollWidth <= innerWidth")
+
+
+def test_the_labels_of_fast_speech_do_not_overprint(tab, tmp_path):
+    labels = ["AW1", "m", "t͡ʃ", "NG", "ER0", "語", "hh"] * 12
+    segments = [Segment(0.055 * at, 0.055 * (at + 1), label) for at, label in enumerate(labels)]
+    chart = spectrogram_chart(np.zeros(80000), 16000, start_s=0, width=974, height=290)
+    draw_labels(chart, segments)
+    write_page(tmp_path / "page.html", "", [Section("", [chart.draw("")])])
+    tab.goto((tmp_path / "page.html").as_uri())
+    assert overlaps(tab, "text.label") == (len(labels), 0)
 
 
 def test_a_large_corpus_shows_only_a_typical_fit_and_the_worst(tmp_path):

@@ -12,7 +12,7 @@ function unpacked(id) {
   return new Response(packed.pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
-function tokensOf({ columns }) {
+function tokensOf(columns) {
   const names = Object.keys(columns);
   return columns.token.map((_, index) => {
     const token = { index };
@@ -26,12 +26,12 @@ function tokensOf({ columns }) {
 }
 
 class Explorer {
-  constructor(data, soundIndex) {
-    const tokens = tokensOf(data), names = (key) => [...new Set(tokens.map((token) => token[key]))].sort();
+  constructor(columns, data) {
+    const tokens = tokensOf(columns), names = (key) => [...new Set(tokens.map((token) => token[key]))].sort();
     Object.assign(this, { data, tokens, speakers: names("speaker"), phones: names("phone") });
     this.colours = new Map(this.phones.map((phone, at) => [phone, PALETTE[at % PALETTE.length]]));
     this.checks = new Checks(data, tokens);
-    this.sounds = new Sounds(soundIndex);
+    this.sounds = new Sounds(data.sound);
     this.chart = new VowelChart(this.colours, (token) => this.choose(token, { following: false }));
     this.detail = new TokenView(this.checks, this.sounds, (values) => this.type(values));
     this.stored = new Stored(`view-${data.corpus}`);
@@ -233,6 +233,6 @@ class Explorer {
 }
 
 $("loading").textContent = "Loading…";
-const [plotlyText, dataText, soundText] = await Promise.all(["plotly-js", "token-data", "sound-index"].map(unpacked));
+const [plotlyText, tokenText, settingsText] = await Promise.all(["plotly-js", "token-data", "settings"].map(unpacked));
 document.head.append(element("script", { text: plotlyText }));
-await new Explorer(JSON.parse(dataText), JSON.parse(soundText)).start();
+await new Explorer(JSON.parse(tokenText), JSON.parse(settingsText)).start();

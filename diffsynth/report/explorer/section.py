@@ -4,14 +4,16 @@ import base64
 import gzip
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 from importlib.util import find_spec
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.corrections import FORMANT_COLUMNS, NOTE_COLUMNS, RANGE_HZ, Check
@@ -47,7 +49,7 @@ class Context(NamedTuple):
 
     word_start_s: float
     word_end_s: float
-    rivals_hz: Sequence[Sequence[Sequence[float]]] = ()
+    rivals_hz: ArrayLike = ()
 
 
 def explorer_section(
@@ -78,26 +80,27 @@ def explorer_section(
         "checks": {index: _check(check) for index, check in checks.items()},
         "unmatched": list(map(_check, unmatched)),
     }
-    tokens = _packed(
-        {
-            "columns": _columns(rows, known, doubts, [tiles for _, tiles in windows]),
-            "corpus": _digest([(r.token, r.phone, r.end_s, r.intensity_db) for r in rows]),
-            "revision": _digest(earlier),
-            "fileName": file_name,
-            "formantColumns": FORMANT_COLUMNS,
-            "noteColumns": NOTE_COLUMNS,
-            "rangeHz": RANGE_HZ,
-            "referenceTractCm": REFERENCE_TRACT_CM,
-            "trackStepHz": TRACK_STEP_HZ,
-            **earlier,
-        }
-    )
+    columns = _columns(rows, known, doubts, [tiles for _, tiles in windows])
+    tokens = _packed("{" + ",".join(f'"{name}":{_json(own)}' for name, own in columns) + "}")
     room = most_bytes - len(tokens) - len(_plotly()) - _SCRIPT_BYTES
     order = np.argsort(-doubts.total, kind="stable").tolist()
     sounds = sound.embed_sounds(windows, order, recordings, max(room, LEAST_SOUND_BYTES))
-    script = "\n".join((_FOLDER / name).read_text("utf-8") for name in _SCRIPTS)
-    parts = _plotly(), tokens, _packed(_sound_index(sounds)), sounds.packs, Markup(script)
-    return Section("Vowels", [render("explorer", *parts, template="explorer/explorer.html")])
+    settings = {
+        **earlier,
+        "revision": _digest(earlier),
+        "corpus": _digest([(row.token, row.phone, row.end_s, row.intensity_db) for row in rows]),
+        "fileName": file_name,
+        "formantColumns": FORMANT_COLUMNS,
+        "noteColumns": NOTE_COLUMNS,
+        "rangeHz": RANGE_HZ,
+        "referenceTractCm": REFERENCE_TRACT_CM,
+        "trackStepHz": TRACK_STEP_HZ,
+        "sound": _sound_index(sounds),
+    }
+    script = Markup("\n".join((_FOLDER / name).read_text("utf-8") for name in _SCRIPTS))
+    block = partial(render, template="explorer/explorer.html")
+    explorer = block("explorer", _plotly(), tokens, _packed(_json(settings)), script)
+    return Section("Vowels", [explorer, *(block("pack", own) for own in sounds.packs)])
 
 
 def _tiles(row: VowelRow, context: Context) -> range:
@@ -109,23 +112,25 @@ def _tiles(row: VowelRow, context: Context) -> range:
 
 def _columns(
     rows: Sequence[VowelRow], contexts: Sequence[Context], doubts: Doubts, tiles: Sequence[range]
-) -> dict[str, list[Any]]:
+) -> Iterator[tuple[str, list[Any]]]:
+    """One at a time, since hours of tokens take much room as lists."""
+
     def track(row: VowelRow, number: int) -> list[int]:
         return [round((hz or 0) / TRACK_STEP_HZ) for hz in row.track.get(f"f{number}_hz", ())]
 
-    return {name: [getattr(row, name) for row in rows] for name in _COPIED} | {
-        "measured": [[getattr(row, name) for name in FORMANT_COLUMNS] for row in rows],
-        "errors": [[round(getattr(row, f"f{n}_50_se_hz") or 0) for n in FORMANTS] for row in rows],
-        "tracks": [[track(row, n) for n in FORMANTS] for row in rows],
-        "rivals": [
-            [[point[n - 1] for n in FORMANTS for point in rival] for rival in own.rivals_hz]
-            for own in contexts
-        ],
-        "distance": doubts.distance.round(1).tolist(),
-        "uncertainty": doubts.uncertainty.round(2).tolist(),
-        "doubt": doubts.total.round(4).tolist(),
-        "tiles": [(own.start, len(own)) for own in tiles],
-    }
+    def by_column(rivals_hz: ArrayLike) -> list[list[int]]:
+        return np.reshape(rivals_hz, (-1, 3, 3)).swapaxes(1, 2).reshape(-1, 9).tolist()
+
+    errors = attrgetter(*(f"f{n}_50_se_hz" for n in FORMANTS))
+    yield from ((name, list(map(attrgetter(name), rows))) for name in _COPIED)
+    yield "measured", list(map(attrgetter(*FORMANT_COLUMNS), rows))
+    yield "errors", [[round(hz or 0) for hz in errors(row)] for row in rows]
+    yield "tracks", [[track(row, n) for n in FORMANTS] for row in rows]
+    yield "rivals", [by_column(own.rivals_hz) for own in contexts]
+    yield "distance", doubts.distance.round(1).tolist()
+    yield "uncertainty", doubts.uncertainty.round(2).tolist()
+    yield "doubt", doubts.total.round(4).tolist()
+    yield "tiles", [(own.start, len(own)) for own in tiles]
 
 
 def _sound_index(sounds: sound.Sounds) -> dict[str, Any]:
@@ -151,12 +156,13 @@ def _digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
 
 
-def _packed(data: object) -> str:
-    return _compressed(json.dumps(data, separators=(",", ":"), allow_nan=False).encode())
+def _json(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False)
 
 
-def _compressed(content: bytes) -> str:
+def _packed(content: str | bytes) -> str:
     """Gzip in base 64, which no label can break out of. Higher levels save little, and slowly."""
+    content = content.encode() if isinstance(content, str) else content
     return base64.b64encode(gzip.compress(content, compresslevel=1, mtime=0)).decode()
 
 
@@ -166,4 +172,4 @@ def _plotly() -> str:
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise DiffsynthError("the report's vowel chart needs plotly; pip install plotly")
-    return _compressed((Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes())
+    return _packed((Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes())

@@ -12,7 +12,7 @@ function bytesIn(element) {
 class Sounds {
   constructor(index) {
     Object.assign(this, index);
-    this.packs = document.querySelectorAll("#explorer .pack");
+    this.packs = document.querySelectorAll("script.pack");
     this.decoder = new OfflineAudioContext(1, 1, this.rateHz);
   }
 

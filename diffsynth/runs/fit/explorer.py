@@ -2,8 +2,10 @@
 
 import json
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+
+import numpy as np
 
 from diffsynth.data.speech import Speech
 from diffsynth.io.audio import AudioFile
@@ -26,8 +28,8 @@ def token_contexts(rows: Iterable[VowelRow], speech: Speech, fit: FormantFit) ->
         rivals_hz = fit.rivals(row.start_s - speech.start_s, row.end_s - speech.start_s)
         index = bisect_right(words, (row.start_s + row.end_s) / 2, key=lambda word: word.end_s)
         word = words[index] if row.word and index < len(words) else row
-        context = word.start_s, word.end_s, rivals_hz.round().astype(int).tolist()
-        yield json.dumps([row.token, context], separators=(",", ":"))
+        context = row.token, (word.start_s, word.end_s), rivals_hz.round().astype(int).tolist()
+        yield json.dumps(context, separators=(",", ":"))
 
 
 def with_explorer(
@@ -45,7 +47,7 @@ def with_explorer(
     """
     if not measured:
         return list(sections)
-    audio: Mapping[str, Input] = {item.name: item for item in inputs}
+    audio = {item.name: item for item in inputs}
     recordings = {
         own.name: partial(AudioFile, audio[own.name].audio, channel=own.channel)
         for part in parts
@@ -56,7 +58,7 @@ def with_explorer(
     shard = f"-{options.shard}" if options.shards > 1 else ""
     explorer = explorer_section(
         measured,
-        {token: Context(*context) for token, context in contexts},
+        {token: Context(*word_s, np.array(hz, np.int16)) for token, word_s, hz in contexts},
         recordings,
         checks=checks,
         unmatched=unmatched,

@@ -1,0 +1,88 @@
+import pandas as pd
+import pytest
+
+from diffsynth import fit
+from diffsynth.errors import DiffsynthError
+from diffsynth.runs.fit import speakers, stages
+from diffsynth.runs.shards import gather_files
+from tests.recordings import write_corpus
+
+FREE = {"preset": "formants", "model": {"steps": 5}}
+MODEL = {"preset": "formants", "model": "locus", "corpus_steps": 10, "heldout": 0}
+VERDICTS = """token,verdict,f2_20_hz,f2_50_hz,f2_80_hz
+ann0_100,accepted,,,
+ann1_100,rejected,,,
+bob2_100,corrected,1300,1300,1300
+gone_100,rejected,,,
+"""
+
+
+@pytest.fixture(scope="module")
+def manifest(tmp_path_factory):
+    return write_corpus(tmp_path_factory.mktemp("corpus"))
+
+
+def written(path, text=VERDICTS):
+    path.write_text(text)
+    return path
+
+
+def vowels(folder):
+    return pd.read_csv(folder / "vowels.csv", index_col="token")
+
+
+def test_a_second_fit_into_the_same_folder_marks_rows_and_tracks_nothing_again(
+    manifest, tmp_path, monkeypatch, caplog
+):
+    fit(manifest, out=tmp_path, **FREE)
+    before, file = vowels(tmp_path), written(tmp_path / "corrections.csv")
+    monkeypatch.delattr(stages, "fit_tracks")
+    result = fit(manifest, out=tmp_path, corrections=file, **FREE)
+    after = vowels(tmp_path)
+    assert after.verdict.dropna().tolist() == ["accepted", "rejected", "corrected"]
+    assert after.index[after.corrected == 1].tolist() == ["ann1_100", "bob2_100"]
+    assert after.f2_50_hz["bob2_100"] == 1300 and after.f2_50_hz.isna()["ann1_100"]
+    assert after.f2_50_hz[after.corrected == 0].equals(before.f2_50_hz[after.corrected == 0])
+    z = after.groupby("speaker").f2_50_hz.transform(lambda hz: (hz - hz.mean()) / hz.std())
+    assert after.f2_lobanov.tolist() == pytest.approx(z.tolist(), abs=1e-3, nan_ok=True)
+    assert "1 accepted, 1 rejected, 1 corrected; 1 matched no vowel" in str(result)
+    assert "line 5: gone_100 matches no vowel" in caplog.text
+    assert file.read_text() == VERDICTS
+
+    with pytest.raises(DiffsynthError, match="different run"):  # they are not dropped by accident
+        fit(manifest, out=tmp_path, **FREE)
+    with pytest.raises(DiffsynthError, match="would be overwritten"):
+        fit(manifest, out=tmp_path, corrections=tmp_path / "vowels.csv", **FREE)
+
+
+def test_shards_share_the_corrections_out(manifest, tmp_path, caplog):
+    settings = {"corrections": written(tmp_path / "c.csv"), **FREE}
+    folders = [tmp_path / "0", tmp_path / "1"]
+    for shard, folder in enumerate(folders):
+        fit(manifest, out=folder, shards=2, shard=shard, **settings)
+    assert caplog.text.count("matches no vowel") == 1
+    gather_files(folders, tmp_path)
+    assert vowels(tmp_path).verdict.dropna().tolist() == ["accepted", "rejected", "corrected"]
+    assert vowels(tmp_path).f2_lobanov.isna().sum() == 1
+
+
+def test_a_model_counts_corrected_values_and_leaves_rejected_tokens_out(
+    manifest, tmp_path, monkeypatch
+):
+    def target(result, speaker, phone):
+        rows = result.estimates[speaker]
+        return next(r for r in rows if (r.parameter, r.phone, r.formant) == ("target", phone, 2))
+
+    before = fit(manifest, out=tmp_path, **MODEL)
+    fitted, fit_model = [], speakers.fit_model
+    monkeypatch.setattr(speakers, "fit_model", lambda *a: fitted.append(a[1]) or fit_model(*a))
+    text = VERDICTS.replace("ann1", "bob1")
+    after = fit(manifest, out=tmp_path, corrections=written(tmp_path / "c.csv", text), **MODEL)
+    assert fitted == ["bob"]
+    assert target(before, "bob", "u").estimate == pytest.approx(900, abs=60)
+    assert target(after, "bob", "u").estimate == pytest.approx(1300, abs=80)
+    prior_hz = next(own for own in after.models["bob"].phones if own.symbol == "i").formants_hz[1]
+    assert target(before, "bob", "i").estimate == pytest.approx(2200, abs=10) != prior_hz
+    assert target(after, "bob", "i").estimate == pytest.approx(prior_hz, abs=10)
+    row = vowels(tmp_path).loc["bob2_100"]
+    assert (row.f2_50_hz, row.corrected) == (1300, 1)
