@@ -5,7 +5,6 @@ import re
 import shutil
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -206,7 +205,8 @@ def _check_rows(
         if name == "voiced":
             check(name, values, (values == 0) | (values == 1), "is neither 0 nor 1")
         elif control := column_control(name):
-            good = (control.low <= values) & (values <= control.high)
+            inside = values.clip(control.low, control.high)
+            good = np.isclose(values, inside, rtol=1e-7, atol=0)  # a float32 may round past a limit
             check(name, values, good, f"is outside {control.low:g} to {control.high:g}")
 
 
@@ -253,8 +253,8 @@ def _from_table(table: Table | ParquetTable) -> Tracks:
     table.warn_of_misspellings(
         [*known, "source", "seed"], sorted({"voiced", *USUAL_COLUMNS} - set(known))
     )
-    blank = _blank_columns(table, set(known) - set(_REQUIRED))
-    used = [name for name in known if name not in blank]
+    first = _first_cells(table, {*known, "source", "seed"} & set(table.columns))
+    used = [name for name in known if name in first or name in _REQUIRED]
     lines, values = table.numbers(["time_s", *used])
     if not len(lines):
         raise InputError(path, "has no rows")
@@ -264,30 +264,31 @@ def _from_table(table: Table | ParquetTable) -> Tracks:
         raise InputError(path, f"has f{count}_hz but no f{missing[0]}_hz")
     _check_rows(table, lines, times_s, columns)
     tracks = tracks_from_columns(path, times_s, columns, frame_times(path, *times_s[[0, -1]]))
-    first = next(table.rows())[1]
-    source, seed = (_setting(path, name, first.get(name, "")) for name in ("source", "seed"))
+    source, seed = (_setting(path, name, first.get(name)) for name in ("source", "seed"))
     return replace(tracks, source=None if source is None else SOURCES[source - 1], seed=seed)
 
 
-def _blank_columns(table: Table | ParquetTable, names: set[str]) -> set[str]:
-    """Those of ``names`` with nothing in any row."""
+def _first_cells(table: Table | ParquetTable, names: set[str]) -> dict[str, str]:
+    """The first text in each of some columns. One that is wholly blank is left out."""
+    first: dict[str, str] = {}
     for _, row in table.rows():
-        if not (names := {name for name in names if row[name] in _BLANK}):
+        first |= {name: row[name] for name in names - first.keys() if row[name] not in _BLANK}
+        if len(first) == len(names):
             break
-    return names
+    return first
 
 
-def _setting(path: StrPath, name: str, cell: str) -> int | None:
-    """The number in the first row of ``source`` or ``seed``. A source may be given by its name."""
+def _setting(path: StrPath, name: str, cell: str | None) -> int | None:
+    """The number in a cell of ``source`` or ``seed``. A source may be given by its name."""
+    if cell is None:
+        return None
     if name == "source" and cell.lower() in SOURCES:
         return SOURCES.index(cell.lower()) + 1
     valid = range(1, len(SOURCES) + 1) if name == "source" else range(2**31)
-    with suppress(ValueError, OverflowError):
-        if (number := float(cell.replace(",", "."))) == int(number) and int(number) in valid:
-            return int(number)
-    if cell not in _BLANK:  # it may be a column of the user's own, from before we had one
-        message = "%s: column %s is ignored, since %r is no whole number from %d to %d"
-        logger.warning(message, path, name, cell, valid[0], valid[-1])
+    if (whole := re.fullmatch(r"(\d{1,10})([.,]00?)?", cell)) and int(whole[1]) in valid:
+        return int(whole[1])
+    message = "%s: column %s is ignored, since %r is no whole number from %d to %d"
+    logger.warning(message, path, name, cell, valid[0], valid[-1])  # it may be the user's own
     return None
 
 

@@ -132,6 +132,7 @@ def test_a_source_may_be_named_and_a_users_own_column_is_left_alone(read, caplog
     assert read("time_s,f0_hz,f1_hz,source", "0,100,500,Rosenberg").source == "rosenberg"
     assert read("time_s,f0_hz,f1_hz,source", "0,100,500,my notebook").source is None
     assert "column source is ignored" in caplog.text
+    assert read("time_s,f0_hz,f1_hz,seed", "0,100,500,", "1,100,500,7").seed == 7
 
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
@@ -171,7 +172,9 @@ def test_a_fault_in_parquet_is_named(tmp_path, columns, cause):
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_a_damaged_file_gives_tracks_or_one_message(tmp_path, kind):
     controls = Controls(
-        f0_hz=torch.tensor([[100.0, 110, 120]]), formants_hz=torch.tensor([500.0]), bandwidths_hz=80
+        f0_hz=torch.tensor([[100.0, 110, 120]]),
+        formants_hz=torch.full((1, 3, 1), 500.0),
+        bandwidths_hz=80,
     )
     write_tracks(path := tmp_path / f"x.{kind}", Tracks(controls, source="lf", seed=3))
     read_tracks(path)  # so that no import counts against the cap
