@@ -77,10 +77,11 @@ def _ogg_streams(content: Content) -> Iterator[Stream]:
         if end > len(content):
             break
         if content[position + 5] & _OGG_FIRST and not flags & _OGG_FIRST:
-            yield Stream(start, stop, cut=not flags & _OGG_LAST)
+            yield Stream(start, stop, cut=not flags & _OGG_LAST and stop < position)
             start = position
         flags, stop, position = content[position + 5], end, end
-    yield Stream(start, stop, cut=not flags & _OGG_LAST)
+    # Some encoders never mark the last page, so only a page left unfinished shows a cut.
+    yield Stream(start, stop, cut=not flags & _OGG_LAST and stop < len(content))
 
 
 def _mp3_streams(content: Content) -> Iterator[Stream]:
