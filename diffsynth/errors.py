@@ -6,7 +6,16 @@ from os import PathLike
 
 
 class DiffsynthError(ValueError):
-    """Something is wrong with what the user gave, and the message says what."""
+    """Something is wrong with what the user gave, and the message says what.
+
+    Example:
+        >>> from diffsynth import analyze
+        >>> try:
+        ...     analyze("missing.wav")
+        ... except DiffsynthError as error:
+        ...     print(error)
+        missing.wav: no such file or folder
+    """
 
 
 class InputError(DiffsynthError):

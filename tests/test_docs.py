@@ -44,7 +44,8 @@ def test_every_public_name_has_an_example_and_is_in_the_reference():
     listed = re.findall(r"^::: (\S+)", pages, re.MULTILINE)
     public = dict(public_names())
     assert [name for name in public if ">>> " not in (inspect.getdoc(public[name]) or "")] == []
-    assert [name for name in public if not {name, name.rpartition(".")[0]} & set(listed)] == []
+    shown = [own for name, own in public.items() if {name, name.rpartition(".")[0]} & set(listed)]
+    assert [name for name, own in public.items() if own not in shown] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

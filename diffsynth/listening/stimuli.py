@@ -1,6 +1,7 @@
 """The sounds of a listening test, and what their files' names and folders say of them."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -59,8 +60,9 @@ def _read_list(path: Path) -> Iterator[tuple[Stimulus, Path]]:
     table = read_table(path, required=["audio"])
     known = ("audio", "group", "item", "step", "answer")
     table.warn_of_misspellings(known, [name for name in known if name not in table.columns])
-    for line, row in table.rows():
-        file = path.parent / row["audio"].replace("\\", "/")
+    for line, written in table.rows():
+        row = {name: unicodedata.normalize("NFC", cell) for name, cell in written.items()}
+        file = path.parent / written["audio"].replace("\\", "/")
         if not file.is_file():
             raise InputError(file, f"no such file (line {line} of {path})")
         step = row.get("step", "").replace(",", ".")
