@@ -31,7 +31,7 @@ def fit_prosody(
     """
     utterances = [utterance.to("cpu") for utterance in utterances]
     said = [[prosody.phones[index] for index in u.phones[0].tolist()] for u in utterances]
-    stress = stress or [[getattr(phone, "stress", None) for phone in phones] for phones in said]
+    stress = stress or [[phone.stress for phone in phones] for phones in said]
     contexts = [duration_contexts(*pair) for pair in zip(said, stress, strict=True)]
     _fit_durations(
         prosody,
@@ -49,8 +49,7 @@ def fit_prosody(
     if f0_hz:
         set_free(prosody.pitch, np.median(np.concatenate(f0_hz)))
         if any(own[:, -1].any() for own in terms):
-            semitones = [12 * np.log2(own / np.median(own)) for own in f0_hz]
-            _fit_contour(prosody, np.concatenate(terms), np.concatenate(semitones))
+            _fit_contour(prosody, terms, f0_hz)
 
 
 def phone_medians(values: np.ndarray, phones: np.ndarray, count: int) -> np.ndarray:
@@ -64,7 +63,7 @@ def phone_medians(values: np.ndarray, phones: np.ndarray, count: int) -> np.ndar
 def set_free(table: ParameterTable, values: np.ndarray | float) -> None:
     """Take measured values, except where they are NaN or the table is frozen."""
     measured = torch.as_tensor(values).to(table.start)
-    table.set(measured, measured.isfinite() & (table.group > 0), origin=ORIGIN)
+    table.set(measured, measured.isfinite() & table.is_free, origin=ORIGIN)
 
 
 def _fit_durations(
@@ -91,12 +90,20 @@ def _fit_durations(
     set_free(prosody.typical_duration, phone_medians(unexplained_ms(), phones, len(prosody.phones)))
 
 
-def _fit_contour(prosody: Prosody, terms: np.ndarray, f0_st: np.ndarray) -> None:
+def _fit_contour(
+    prosody: Prosody, terms: Sequence[np.ndarray], f0_hz: Sequence[np.ndarray]
+) -> None:
+    """Each recording has a level of its own, which centring removes."""
     tables = [prosody.get_submodule(name) for name in PITCH_TERMS_ST]
     start_st = np.array([float(table()) for table in tables])
-    sound = np.abs(f0_st) < OCTAVE_ERROR_ST
-    free = terms[sound] * [bool(table.group > 0) for table in tables]
+    centred = []
+    for own, own_hz in zip(terms, f0_hz, strict=True):
+        f0_st = 12 * np.log2(own_hz / np.quantile(own_hz, 0.5, method="lower"))
+        rows = np.column_stack([own, f0_st - own @ start_st])[np.abs(f0_st) < OCTAVE_ERROR_ST]
+        centred.append(rows - rows.mean(0))
+    rows = np.concatenate(centred)
+    free = rows[:, :-1] * [bool(table.is_free) for table in tables]
     normal = free.T @ free + CONTOUR_PRIOR_FRAMES * np.eye(len(tables))
-    change_st = np.linalg.solve(normal, free.T @ (f0_st - terms @ start_st)[sound])
+    change_st = np.linalg.solve(normal, free.T @ rows[:, -1])
     for table, value_st in zip(tables, start_st + change_st, strict=True):
         set_free(table, value_st)

@@ -5,15 +5,15 @@ F0 is a sum, in semitones, of a phrase's contour and of an accent on each stress
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
 from diffsynth.models.parameters import ParameterTable, by_phone
-from diffsynth.phones import SILENCE, Manner, Phone
+from diffsynth.phones import Manner, Phone
 
 Stress = Sequence[int | None]
 """For each phone: 1 for primary stress, 2 for secondary, 0 for none, and None if not marked."""
@@ -58,7 +58,7 @@ class Prosody(nn.Module):
         final_lengthening: For the last vowel before a pause.
         coda_lengthening: For the consonants after that vowel.
         cluster_shortening: For a consonant beside another.
-        voiceless_shortening: For a vowel before a voiceless consonant.
+        voiceless_shortening: For that vowel, if one of them is voiceless.
         unstressed_shortening: For a vowel that is marked as unstressed, other than schwa.
         pitch: The median F0.
         pitch_start, pitch_peak, pitch_nucleus, pitch_end: A phrase's contour, in semitones: at its
@@ -70,18 +70,19 @@ class Prosody(nn.Module):
         super().__init__()
         self.phones = tuple(phones)
         starts = [_starting_duration_ms(phone) for phone in phones]
-        self.typical_duration = ParameterTable(
-            starts, by_phone(phones), unit="ms", low=10, high=2000, spread=30
+        measured = partial(ParameterTable, trainable=False)
+        self.typical_duration = measured(
+            starts, by_phone(phones), unit="ms", low=10, high=2000, prior_sd=30
         )
-        factor: dict[str, Any] = {"low": 0.5, "high": 4, "spread": 0.3}
-        self.final_lengthening = ParameterTable(1.5, **factor)
-        self.coda_lengthening = ParameterTable(1.0, **factor)
-        self.cluster_shortening = ParameterTable(1.0, **factor)
-        self.voiceless_shortening = ParameterTable(1.0, **factor)
-        self.unstressed_shortening = ParameterTable(0.75, **factor)
-        self.pitch = ParameterTable(120.0, unit="Hz", low=30, high=1000, spread=30)
+        factor = partial(measured, low=0.5, high=4, prior_sd=0.3)
+        self.final_lengthening = factor(1.5)
+        self.coda_lengthening = factor(1.0)
+        self.cluster_shortening = factor(1.0)
+        self.voiceless_shortening = factor(1.0)
+        self.unstressed_shortening = factor(0.75)
+        self.pitch = measured(120.0, unit="Hz", low=30, high=1000, prior_sd=30)
         for name, start_st in PITCH_TERMS_ST.items():
-            self.add_module(name, ParameterTable(start_st, unit="st", low=-24, high=24, spread=3))
+            self.add_module(name, measured(start_st, unit="st", low=-24, high=24, prior_sd=3))
 
     @property
     def has_accents(self) -> bool:
@@ -129,21 +130,19 @@ class Prosody(nn.Module):
 
 def duration_contexts(phones: Sequence[Phone], stress: Stress) -> dict[str, np.ndarray]:
     """Which phones each factor of `Prosody` applies to."""
-    vowel, consonant, voiced = (
-        np.array([getattr(phone, name) for phone in (SILENCE, *phones, SILENCE)])
-        for name in ("is_vowel", "is_consonant", "voiced")
-    )
-    final, coda = np.zeros((2, len(phones)), bool)
+    consonant = np.pad([phone.is_consonant for phone in phones], 1)
+    final, coda, clipped = np.zeros((3, len(phones)), bool)
     for phrase in _phrases(phones):
         if vowels := [index for index in phrase if phones[index].is_vowel]:
             final[vowels[-1]] = coda[vowels[-1] + 1 : phrase.stop] = True
+            clipped[vowels[-1]] = not all(p.voiced for p in phones[vowels[-1] : phrase.stop])
     weak = [mark == 0 and phone.ipa != "ə" for phone, mark in zip(phones, stress, strict=True)]
     return {
         "final_lengthening": final,
         "coda_lengthening": coda,
         "cluster_shortening": consonant[1:-1] & (consonant[:-2] | consonant[2:]),
-        "voiceless_shortening": vowel[1:-1] & (consonant & ~voiced)[2:],
-        "unstressed_shortening": vowel[1:-1] & weak,
+        "voiceless_shortening": clipped,
+        "unstressed_shortening": np.array(weak, bool),
     }
 
 

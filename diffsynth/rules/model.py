@@ -23,11 +23,10 @@ from diffsynth.models.base import (
     NEUTRAL_HZ,
     TrajectoryModel,
     frequency_table,
-    named_tables,
 )
 from diffsynth.models.build import build_model
 from diffsynth.models.coupling import Coupling
-from diffsynth.models.parameters import ParameterTable, by_phone
+from diffsynth.models.parameters import ParameterTable, by_phone, named_tables
 from diffsynth.models.prosody import Prosody, Stress
 from diffsynth.models.utterance import MIDDLE, MOVING_FORMANTS, SILENT, Utterance
 from diffsynth.models.voice_settings import VoiceSettings

@@ -80,7 +80,7 @@ def _table(uses: list[Use]) -> ParameterTable:
     values = torch.tensor([use.number.value for use in uses])
     spread = (kind.share * values.abs()).clamp(min=kind.least)
     axis = Axis("context", tuple(labels))
-    table = ParameterTable(values, axis, unit=kind.unit, low=low, high=high, spread=spread)
+    table = ParameterTable(values, axis, unit=kind.unit, low=low, high=high, prior_sd=spread)
     for origin in {use.origin for use in uses}:
         table.mark(origin, torch.tensor([use.origin == origin for use in uses]))
     table.freeze(torch.tensor([use.number.fixed for use in uses]))

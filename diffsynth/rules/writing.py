@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import torch
 
-from diffsynth.models.base import named_tables
-from diffsynth.models.parameters import ParameterTable
+from diffsynth.models.parameters import ParameterTable, named_tables
 from diffsynth.rules.model import RuleModel
 from diffsynth.rules.sounds import TABLE_NAMES
 

@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 import torch
+from scipy.signal import iirnotch, lfilter
 
 from diffsynth import Klatt
 from diffsynth.fitting.excitation import fit_excitation
+from diffsynth.fitting.prosody import fit_prosody
+from diffsynth.klatt.controls import EQUALISER_HZ
 from diffsynth.klatt.response import expected_power
 from diffsynth.models.build import build_model
+from diffsynth.models.parameters import named_tables
 from diffsynth.models.stored import set_parameters
 from diffsynth.models.utterance import Utterance
 from diffsynth.phones import from_ipa
@@ -65,18 +69,47 @@ def test_durations_pitch_and_voice_onset_time_are_learnt(fitted):
         [0.15, 0.14, 0.3], abs=1e-3
     )
     assert excitation.prosody.pitch().item() == pytest.approx(170)
-    assert excitation.release()[3].item() == pytest.approx(60, abs=7)
+    assert excitation.timing.release()[3].item() == pytest.approx(60, abs=7)
 
 
 def test_what_is_frozen_or_never_heard_stays_as_it_was(fitted):
     found, start = fitted[1].excitation, build_model("locus", PHONES).excitation
     assert torch.equal(found.nasal_zero(), start.nasal_zero()) and not found.nasal_zero.origins
     for name in ("tilt", "top_gap", "attack"):
-        assert getattr(found, name)()[-1] == getattr(start, name)()[-1]
-        assert getattr(found, name).known.tolist() == [False, True, True, True, True, False]
+        assert named_tables(found)[name]()[-1] == named_tables(start)[name]()[-1]
+        assert named_tables(found)[name].known.tolist() == [False, True, True, True, True, False]
 
 
 def test_digital_silence_gives_finite_values():
     model = build_model("locus", PHONES)
     levels_db = fit_excitation(model, [said(model, "t")], [np.zeros(12000, "float32")], steps=3)
     assert np.isfinite(levels_db).all() and Klatt()(model(said(model, "t"))).isfinite().all()
+
+
+def test_a_microphones_notch_is_found():
+    talker, model = build_model("locus", PHONES), build_model("locus", PHONES)
+    with torch.no_grad():
+        sound = Klatt()(talker(said(talker, "s")))[0].numpy()
+    notched = lfilter(*iirnotch(2000, 1.5, 16000), sound)
+    fit_excitation(model, [said(model, "s")], [notched], steps=20)
+    gains_db = dict(zip(EQUALISER_HZ, model.excitation.equaliser()[1].tolist(), strict=True))
+    assert gains_db[2000] < min(gains_db[900], gains_db[3500]) - 4
+
+
+def test_duration_factors_and_accents_are_found_again():
+    truth, found = (build_model("locus", PHONES).excitation.prosody for _ in range(2))
+    given = {"coda_lengthening": 1.4, "cluster_shortening": 0.8, "voiceless_shortening": 0.7}
+    given |= {"unstressed_shortening": 0.6, "pitch_accent": 5.0}
+    for name, value in given.items():
+        named_tables(truth)[name].set(value)
+    rng, utterances, marks = np.random.default_rng(0), [], []
+    for _ in range(40):
+        phones = [truth.phones[index] for index in (0, *rng.integers(1, 6, 14), 0)]
+        marks.append([int(rng.integers(2)) if phone.is_vowel else None for phone in phones])
+        edges_s = np.cumsum([0, *truth.durations_s(phones, marks[-1])])
+        contour_st = truth.contour_st(phones, marks[-1], edges_s, np.arange(0, edges_s[-1], 0.005))
+        symbols, f0_hz = [phone.symbol for phone in phones], 150 * 2 ** (contour_st / 12)
+        utterances.append(Utterance.of(truth.phones, symbols, edges_s, f0_hz=f0_hz))
+    fit_prosody(found, utterances, marks)
+    values = {name: named_tables(found)[name]().item() for name in given}
+    assert values == pytest.approx(given, rel=0.1)

@@ -105,13 +105,14 @@ def test_gradients_in_every_table_the_boundaries_and_the_formants():
     excitation = Excitation(PHONES).double()
     excitation.background.set(10)
     excitation.top_gap.set(900)
-    excitation.burst_share.set(0.4)
+    excitation.equaliser.set(torch.linspace(-3, 3, 20), origin="ours")
+    excitation.timing.burst_share.set(0.4)
     symbols = ["sil", "a", "tʰ", "a", "m", "z", "b", "a", "sil"]
     utterance = Utterance.of(PHONES, symbols, np.arange(10) * 0.1213).to(torch.float64)
     utterance = replace(utterance, time_s=utterance.time_s + 0.0007)  # off the knots' corners
     formants_hz, bandwidths_hz = tracks(utterance)
-    names = [name for name, _ in excitation.named_parameters() if "prosody" not in name]
-    assert len(names) == len(named_tables(excitation)) - len(named_tables(excitation.prosody))
+    names = [name for name, _ in excitation.named_parameters()]
+    assert len(names) == len(named_tables(excitation)) - len(named_tables(excitation.prosody)) - 1
 
     def controls(boundaries_s, scale, *changes):
         arguments = (
@@ -138,3 +139,19 @@ def test_only_the_last_vowel_of_each_phrase_is_lengthened():
     assert final.tolist() == [False, False, True, False, False, False, True]
     durations_s = Prosody(PHONES).durations_s(phones)
     assert durations_s[2] == durations_s[6] == pytest.approx(1.5 * durations_s[0])
+
+
+def test_a_noise_moves_the_formants_inside_its_own_phone_only():
+    excitation = Excitation(PHONES)
+    excitation.frication_shift.set([0.5, 0, 0, 0, 0])
+    f2_hz = between_vowels("tʰ", excitation).formants_hz[0, :, 1]
+    assert (f2_hz[:41] == 1500).all() and (f2_hz[64:] == 1500).all()
+    assert f2_hz[50] == pytest.approx(1500 * 2**0.5, rel=1e-3) and (f2_hz[51:64].diff() < 0).all()
+
+
+def test_a_nasal_can_nasalise_the_vowel_before_it():
+    excitation = Excitation(PHONES)
+    excitation.timing.quality_lead.set(50)
+    plain, early = (between_vowels("m", own) for own in (None, excitation))
+    assert plain.nasal_zero_hz[0, 35] == 270 < early.nasal_zero_hz[0, 35] - 50
+    assert torch.equal(plain.voicing_db, early.voicing_db) and plain.equaliser_db is None

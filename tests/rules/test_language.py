@@ -8,7 +8,8 @@ from diffsynth.rules.program import Program
 from diffsynth.rules.rewriting import Rewriter
 from diffsynth.rules.tape import Tape
 from diffsynth.voices.speaking import speak
-from diffsynth.voices.voice import load_voice
+from diffsynth.voices.voice import BUILT_IN, load_voice
+from tests.fuzzing import fuzz
 
 CLASSES = """\
 class Word /*Dt,Pp stand for determinant & pers. pronoun*/ object(Noun, Verb, Dt, Pp)
@@ -160,3 +161,12 @@ def test_a_typing_slip_gives_speech_or_a_message(tmp_path_factory, at, length, t
         assert "line" in str(error) or "unknown phone" in str(error)
     else:
         assert speech.tracks.controls.formants_hz.isfinite().all()
+
+
+def test_a_damaged_file_gives_speech_or_a_message(tmp_path):
+    def read(path):
+        assert speak("a", load_voice(path)).tracks.controls.formants_hz.isfinite().all()
+
+    path = tmp_path / "voice.rules"
+    path.write_bytes(BUILT_IN["french"].read_bytes())
+    fuzz(read, path, count=30)
