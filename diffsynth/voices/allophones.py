@@ -10,6 +10,7 @@ FLAP = "DX"
 SCHWA = "AX"
 # The other vowels are seldom unstressed.
 REDUCED_VOWELS = {"AE", "EH", "ER", "IH", "IY", "UW", "AY", "OW"}
+RHOTIC_VOWELS = {"AA", "AO", "EH", "IH"}
 _VOICELESS = {"P", "T", "K", "F", "TH", "S", "SH", "CH", "HH", "SIL"}
 _APPROXIMANTS = {"L", "R", "W", "Y"}
 
@@ -40,7 +41,10 @@ def english_allophones(
         if _is_vowel(phoneme):
             if stress[at] == 0 and phoneme == "AH":
                 phoneme = SCHWA
-            context = "unstressed" * (stress[at] == 0 and phoneme in REDUCED_VOWELS)
+            if phoneme in RHOTIC_VOWELS and after == "R" and not final:
+                context = "rhotic"
+            elif stress[at] == 0 and phoneme in REDUCED_VOWELS:
+                context = "unstressed"
         elif (
             phoneme in ("T", "D")
             and (_is_vowel(before) or before == "R")
@@ -51,13 +55,15 @@ def english_allophones(
             phoneme = FLAP
         elif phoneme in ("P", "T", "K"):
             if not (_is_vowel(after) or (after in _APPROXIMANTS and not final)):
-                context = "final" if after == "SIL" else "coda"
+                context = "weak" if after == "SIL" else "coda"
             elif not initial and (before == "S" or final):
                 context = "unaspirated"
             elif not initial and weak:
-                context = "unstressed"
+                context = "weak"
         elif phoneme in ("B", "D", "G", "DH") and before in _VOICELESS and not final:
             context = "devoiced"
+        elif phoneme == "HH":
+            context = "weak" * weak
         elif phoneme == "Z":
             context = "devoiced" * (after in _VOICELESS)
         elif phoneme in ("D", "V") and not (_is_vowel(after) or (after == "R" and not final)):

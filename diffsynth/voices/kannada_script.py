@@ -8,25 +8,40 @@ _VOWEL_SYMBOLS = ("a", "aa", "i", "ii", "u", "uu", "e", "ee", "ai", "o", "oo", "
 _VOWELS = dict(zip("ಅಆಇಈಉಊಎಏಐಒಓಔ", _VOWEL_SYMBOLS, strict=True))
 _VOWEL_SIGNS = dict(zip("ಾಿೀುೂೆೇೈೊೋೌ", _VOWEL_SYMBOLS[1:], strict=True))
 _VIRAMA = "\u0ccd"
-# The letters that the paper left out are here too, so that an error can name the missing phone.
 _CONSONANT_PAIRS = (
-    "ಕ=k ಗ=g ಚ=ch ಜ=j ಪ=p ಬ=b ಯ=y ವ=v ರ=r ಲ=l ಳ=LL ಸ=s ಶ=sh ಹ=h ಮ=m "
-    "ತ=t ದ=d ನ=n ಟ=ʈ ಡ=ɖ ಣ=ɳ ಷ=ʂ ಙ=ŋ ಞ=ɲ ಖ=kʰ ಘ=gʱ ಛ=tʃʰ ಝ=dʒʱ ಠ=ʈʰ ಢ=ɖʱ ಥ=tʰ ಧ=dʱ ಫ=pʰ ಭ=bʱ"
+    "ಕ=k ಖ=kh ಗ=g ಘ=gh ಙ=ng ಚ=ch ಛ=chh ಜ=j ಝ=jh ಞ=ny ಟ=TT ಠ=TTh ಡ=DD ಢ=DDh ಣ=NN ತ=t ಥ=th ದ=d ಧ=dh "
+    "ನ=n ಪ=p ಫ=ph ಬ=b ಭ=bh ಮ=m ಯ=y ರ=r ಱ=r ಲ=l ಳ=LL ೞ=LL ವ=v ಶ=sh ಷ=SS ಸ=s ಹ=h"
 )
 _CONSONANTS = dict(pair.split("=") for pair in _CONSONANT_PAIRS.split())
-_OTHERS = {"\u0c82": ["m"], "\u0c83": ["h"]}  # anusvara and visarga
-_JOINERS = str.maketrans("", "", "\u200c\u200d")  # they change only how letters are drawn
+_ANUSVARA = "\u0c82"
+_NASAL_BEFORE = {  # each row of the alphabet has four stops, and then their nasal
+    stop: _CONSONANTS[row[-1]] for row in ("ಕಖಗಘಙ", "ಚಛಜಝಞ", "ಟಠಡಢಣ", "ತಥದಧನ") for stop in row
+}
+_OTHERS = {"\u0c83": ["h"], "ಋ": ["r", "u"], "ೠ": ["r", "uu"]}  # the visarga, and vocalic r
+_VOCALIC_R_SIGNS = {"\u0cc3": ["r", "u"], "\u0cc4": ["r", "uu"]}
+# Joiners change only how letters are drawn, and a nukta marks a foreign sound that we lack.
+_UNSPOKEN = str.maketrans("", "", "\u200c\u200d\u0cbc")
 
 
 def kannada_to_phones(word: str) -> list[str]:
-    """A consonant carries /a/, unless a vowel sign replaces it or a virama removes it."""
+    """A consonant carries /a/, unless a vowel sign replaces it or a virama removes it.
+
+    Example:
+        >>> " ".join(kannada_to_phones("ಬೆಂಗಳೂರು"))
+        'b e ng g a LL uu r u'
+    """
     phones: list[str] = []
     carries_a = False
-    for letter in unicodedata.normalize("NFC", word.translate(_JOINERS)):
+    letters = unicodedata.normalize("NFC", word.translate(_UNSPOKEN))
+    for letter, after in zip(letters, letters[1:] + " ", strict=False):
         if letter in _CONSONANTS:
             phones += [_CONSONANTS[letter], "a"]
         elif letter in _VOWELS:
             phones.append(_VOWELS[letter])
+        elif letter == _ANUSVARA:
+            phones.append(_NASAL_BEFORE.get(after, "m"))
+        elif carries_a and letter in _VOCALIC_R_SIGNS:
+            phones[-1:] = _VOCALIC_R_SIGNS[letter]
         elif letter in _OTHERS:
             phones += _OTHERS[letter]
         elif carries_a and letter in _VOWEL_SIGNS:

@@ -40,9 +40,6 @@ class LabelledTracks:
     words: tuple[Segment, ...] = ()
 
 
-Speech = LabelledTracks
-
-
 @torch.no_grad()
 def speak(
     text: str,
@@ -57,8 +54,11 @@ def speak(
 
     The rate changes only the times. The model's time constants stay, so fast speech undershoots.
     """
-    prosody = voice.model.excitation.prosody
-    tokens = _between_pauses(voice.tokens(text, dictionary))
+    tokens = voice.tokens(text, dictionary)
+    if any(token.word or token.stress for token in tokens) and voice.running_speech:
+        voice = voice.running_speech
+        tokens = voice.tokens(text, dictionary)
+    tokens, prosody = _between_pauses(tokens), voice.model.excitation.prosody
     if pronounce := getattr(voice.model, "pronounce", None):  # rules may insert and replace phones
         said = pronounce([token.phone for token in tokens])
         tokens = [Token(new, new.symbol) if slot is None else tokens[slot] for slot, new in said]
@@ -82,7 +82,7 @@ def speak(
     time_s = np.arange(frames) / FRAME_RATE_HZ
     contour_st = prosody.contour_st(phones, stress, edges_s, time_s, endings)
     f0_hz = (pitch_hz or float(prosody.pitch())) * 2 ** (contour_st / 12)
-    rendered = join_geminates(phones, edges_s)
+    rendered = join_geminates(phones, edges_s, doubled=voice.settings.geminates)
     utterance = Utterance.of(voice.model.phones, *rendered, f0_hz=f0_hz, level_db=LEVEL_DB)
     controls = replace(voice.model(utterance), flutter_percent=torch.tensor(FLUTTER_PERCENT))
     segments = tuple(map(Segment, edges_s, edges_s[1:], (token.label for token in tokens)))

@@ -7,7 +7,15 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from diffsynth.errors import DiffsynthError, unknown_name
-from diffsynth.phones import SILENCE, Phone, detect_alphabet, from_ipa, is_silence, read_phone
+from diffsynth.phones import (
+    SILENCE,
+    Phone,
+    detect_alphabet,
+    from_ipa,
+    is_silence,
+    nearest_phone,
+    read_phone,
+)
 
 TYPO_LIKENESS = 0.8  # a label this like a symbol is misspelt, and not a word that lacks its spaces
 LONGEST_SYMBOL = 4  # characters, marks included
@@ -28,9 +36,14 @@ class Symbols:
         self._own = own
 
     @cached_property
+    def alphabet(self) -> str:
+        """That of the voice's own symbols, leaving out allophones such as ``T-coda``."""
+        return detect_alphabet(symbol for symbol in self._own if "-" not in symbol)
+
+    @property
     def is_arpabet(self) -> bool:
-        """Whether the voice's own symbols are ARPAbet."""
-        return detect_alphabet(self._own) == "arpabet"
+        """Whether the voice's own symbols are ARPAbet, so that it can say English words."""
+        return self.alphabet == "arpabet"
 
     def match(self, label: str) -> Phone | None:
         """The voice's own symbols come first, so that its ``y`` stays what it is. Then IPA."""
@@ -38,15 +51,15 @@ class Symbols:
         if self.is_arpabet:
             bare = label.rstrip("012")
             spellings += [label.upper(), label.lower(), bare.upper(), bare.lower()]
-            if label.upper() == "AH0":
-                spellings[4:4] = ["ax"] * (label.isupper() and "AH" not in self.by_symbol)
-            # A voice that was fitted to stress marks may have heard a vowel with another only.
-            spellings += [case + n for n in "120" for case in (bare.upper(), bare.lower())]
         for spelling in spellings:
             if spelling in self.by_symbol:
                 return self.by_symbol[spelling]
         if is_silence(label):
             return SILENCE
+        # A voice that was fitted to stress marks may have heard a vowel with other stress only.
+        for spelling in spellings:
+            if phone := nearest_phone(spelling, self.alphabet, self._own.values()):
+                return phone
         return self._sounding(typed.ipa) if (typed := from_ipa(label)) else None
 
     def translate(self, label: str, alphabet: str) -> Phone | None:
@@ -55,10 +68,11 @@ class Symbols:
         Diacritics that the voice does not tell apart are passed over.
         """
         theirs = read_phone(label, alphabet)
+        if alphabet == "arpabet" and label.upper() == "AH0":
+            schwa = self._own.get("AH0") or self._own.get("ah0") or self._sounding("ə")
+            return schwa or self._sounding("ʌ")
         if theirs is None or (alphabet == "arpabet" and self.is_arpabet):
             return self.match(label)
-        if alphabet == "arpabet" and label.upper() == "AH0" and (schwa := self._sounding("ə")):
-            return schwa
         letters = "".join(
             c for c in unicodedata.normalize("NFD", theirs.ipa) if unicodedata.category(c) == "Ll"
         )

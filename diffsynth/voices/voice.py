@@ -39,6 +39,11 @@ class Voice:
         """The ways in which its phones can be written."""
         return Symbols(self.model.phones, self.settings.aliases)
 
+    @cached_property
+    def running_speech(self) -> "Voice | None":
+        """The voice that says words for this one, if there is one."""
+        return load_voice(name) if (name := self.settings.running_speech) else None
+
     def read(self, text: str) -> list[Phone]:
         """The phonemes of a text."""
         return [self.symbols.match(token.label) or token.phone for token in self.tokens(text)]
@@ -76,6 +81,8 @@ def load_voice(voice: StrPath, *, speaker: str | None = None) -> Voice:
         if not isinstance(given, dict):
             raise DiffsynthError("must be an object in braces")
         settings = VoiceSettings(**given)
+        if settings.running_speech not in (None, *BUILT_IN):
+            raise unknown_name("voice", str(settings.running_speech), BUILT_IN)
         symbols = [phone.symbol for phone in model.phones]
         for symbol in settings.aliases.values():
             if symbol not in symbols:

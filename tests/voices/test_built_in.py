@@ -1,3 +1,4 @@
+import csv
 import json
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_praat_finds_the_published_vowels(voice):
 @pytest.mark.parametrize("voice", BUILT_IN)
 def test_no_consonant_clicks_or_outshouts_its_vowels(voice):
     phones = load_voice(voice).model.phones
-    for vowel in (p.symbol for p in phones if p.ipa in ("a", "ɑ", "i")):
+    for vowel in (p.symbol for p in phones if p.ipa in ("a", "ɑ", "i") and "-" not in p.symbol):
         consonants = [phone.symbol for phone in phones if phone.is_consonant]
         text = f" {vowel} ".join(["", *consonants, ""])
         alone, among = (speech.audio for speech in say(vowel, text, voice=voice).spoken.values())
@@ -50,7 +51,7 @@ def test_no_consonant_clicks_or_outshouts_its_vowels(voice):
 def test_kannada_has_the_papers_192_utterances_each_different():
     voice = load_voice("kannada")
     vowels = [phone.symbol for phone in voice.model.phones if phone.is_vowel]
-    consonants = [phone.symbol for phone in voice.model.phones if phone.is_consonant]
+    consonants = "k g ch j p b y v r l LL s sh h m".split()  # noqa: SIM905
     tracks = [speak(f"{c} {v}", voice).tracks.controls for c in ["", *consonants] for v in vowels]
     assert len({controls.formants_hz.numpy().tobytes() for controls in tracks}) == 192
     assert (voice.settings.source, voice.settings.update) == ("rosenberg", "period")
@@ -70,10 +71,33 @@ def test_kannada_script_is_spelt_out():
     assert symbols("kannada", "ಕಮಲ ಗಿಳಿ") == "k a m a l a g i LL i"
     assert symbols("kannada", "ಐ, ಶಾಂ। ಕೋಲ್") == "ai sil sh aa m sil k oo l"
     assert symbols("kannada", "ಕ\u0cc6\u0cc2\u0cd5") == "k oo"  # the same vowel sign, decomposed
-    with pytest.raises(DiffsynthError, match="unknown phone 'n'"):
-        symbols("kannada", "ನ")
+    assert symbols("kannada", "ಒಂದು ಕೊಂಡ ಸಂಖ್ಯೆ ಕೃಷಿ") == "o n d u k o NN DD a s a ng kh y e k r u SS i"
     with pytest.raises(DiffsynthError, match="vowel sign aa"):
         symbols("kannada", "ಾ")
+
+
+def test_kannada_says_every_letter_and_marks_what_the_paper_lacks():
+    letters = [chr(code) for code in range(0x0C95, 0x0CBA) if code not in (0x0CA9, 0x0CB4)]
+    voice = load_voice("kannada")
+    assert len({voice.read(letter)[0] for letter in letters}) == len(letters) - 1  # two are r
+    slopes = voice.model.locus_slope
+    origins = {at["phone"]: slopes.origins[index] for index, at in slopes.entries()}
+    assert sum(origin.startswith("published") for origin in origins.values()) == 15
+    assert "Malayalam" in origins["TT"] and origins["kh"] == "ours: as k"
+
+
+def test_kannada_says_real_sentences(data):
+    with (data / "kannada" / "texts.csv").open(encoding="utf-8") as file:
+        texts = [row["text"] for row in csv.DictReader(file)]
+    voice = load_voice("kannada")
+    assert all(speak(text, voice).tracks.controls.formants_hz.isfinite().all() for text in texts)
+
+
+def test_a_kannada_geminate_is_one_long_closure():
+    single, double = (speak(text, load_voice("kannada")) for text in ("ಅತ", "ಅತ್ತ"))
+    assert double.tracks.duration_s > single.tracks.duration_s + 0.08
+    is_hissing = (double.tracks.controls.parallel_db[0].amax(-1) > 0).int()
+    assert (is_hissing.diff() == 1).sum() == 1
 
 
 def test_english_takes_all_of_arpabet_in_either_case_and_ipa():
