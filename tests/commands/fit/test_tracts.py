@@ -61,7 +61,7 @@ def test_shards_that_divide_a_speaker_equal_a_single_run(manifest, tmp_path):
     [
         ({}, []),
         ({"loss": "mel", "engine": "frequency"}, ["loss=mel", "engine=frequency"]),
-        ({"refine": {"steps": 3}, "corpus_steps": 3}, ["corpus_steps=3", "refine.steps=3"]),
+        ({"refine": {"steps": 7}, "corpus_steps": 3}, ["corpus_steps=3", "refine.steps=7"]),
     ],
 )
 def test_a_setting_with_no_effect_is_named(manifest, tmp_path, caplog, settings, named):
