@@ -64,7 +64,7 @@ class EditableSpeech:
         (self._fit,) = fit_formants([(speech.samples, speech.voicing)])
         self.tract_length_cm = self._fit.speaker.tract_length_cm
         self._measured = replace(
-            measured_tracks(speech.voicing, self._fit),
+            measured_tracks(speech.samples, speech.voicing, self._fit),
             voicing_db=NORMAL_DB * torch.tensor(speech.voicing.voiced),
             open_quotient=MODAL_VOICE["open_quotient"],
             tilt_db=torch.tensor(TILT_PRIOR_DB[0]),

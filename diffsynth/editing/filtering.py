@@ -17,6 +17,7 @@ from diffsynth.dsp.glottis import klglott88, pulse_power
 from diffsynth.dsp.interpolation import between_frames
 from diffsynth.dsp.response import tract_gain_db
 from diffsynth.klatt.controls import EQUALISER_HZ, FRAME_RATE_HZ, Controls
+from diffsynth.resynthesis.correction import box_average
 from diffsynth.resynthesis.warping import interpolate, warp_back
 
 RING_S = 0.064
@@ -95,7 +96,9 @@ def _gain_db(blocks: Tensor, sample_rate: int, old: Controls, new: Controls) -> 
     middle = blocks[:, size // 2 - half : size // 2 + half]
     power = torch.fft.rfft((middle - middle.mean(1, True)) * torch.hann_window(2 * half), size)
     power = power.abs().double() ** 2 * 10 ** (-old_db.double() / 10)
-    residual_db = _smoothed_db(power, bins_hz, width_hz)
+    power = box_average(width_hz.double() / bins_hz[1], len(bins_hz))(power)
+    residual_db = 10 * (power + 1e-30).log10().float()
+    residual_db = interpolate(bins_hz.maximum(width_hz), bins_hz, residual_db)  # none below F0
     was_hz = warp_back(bins_hz, old.formants_hz[0], new.formants_hz[0])
     was_hz = was_hz.minimum(bins_hz.clamp(min=TOP_SHARE * sample_rate / 2))
     warp_db = interpolate(was_hz, bins_hz, residual_db) - residual_db
@@ -129,11 +132,3 @@ def _pulse_db(controls: Controls, harmonic: Tensor) -> Tensor:
     open_quotient = controls.open_quotient.T
     power = pulse_power(klglott88, harmonic.clamp(min=1) * open_quotient) * open_quotient**4
     return 10 * power.log10()
-
-
-def _smoothed_db(power: Tensor, bins_hz: Tensor, width_hz: Tensor) -> Tensor:
-    """The mean of ``(frames, bins)`` over a width, which at F0 takes the harmonics out."""
-    below, edges_hz = power.cumsum(1), (bins_hz + bins_hz[1] / 2).double()
-    centres_hz = bins_hz.maximum(width_hz).minimum(bins_hz[-1] - width_hz / 2).double()
-    low, high = (interpolate(centres_hz + side * width_hz, edges_hz, below) for side in (-0.5, 0.5))
-    return 10 * (high - low + 1e-12 * below[:, -1:] + 1e-30).log10().float()

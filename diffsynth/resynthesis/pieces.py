@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from diffsynth.klatt.batches import stack
+from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import Controls
 from diffsynth.klatt.synthesizer import Klatt
 from diffsynth.losses.spectrogram import FRAME_SAMPLES, LOUD_RMS
@@ -26,6 +27,8 @@ FADE_FRAMES = 4
 """One piece's controls give way to the next one's over this many."""
 
 LOUD_QUANTILE = 0.99
+RUMBLE_HZ = 40.0
+"""What lies below is no speech, and the copy could only spread it upward as noise."""
 SMOOTHING_FRAMES = 5
 """25 ms: two periods of the lowest voice."""
 
@@ -87,15 +90,16 @@ class Cutter:
         self._phase = klatt.schedule(tracks)[1]
         self._fitted: dict[str, Tensor] = {}
 
-        self._audio = torch.as_tensor(samples, dtype=torch.float32)
-        blocks = pad(self._audio, (0, self.frames * FRAME_SAMPLES - len(samples)))
+        audio = torch.as_tensor(samples, dtype=torch.float32)
+        blocks = pad(audio, (0, self.frames * FRAME_SAMPLES - len(samples)))
         blocks = blocks.view(self.frames, FRAME_SAMPLES)
         self._sounding = blocks.amax(1) > blocks.amin(1)
-        self._offset = self._gain_db = 0.0
+        self._gain_db = 0.0
         if self._sounding.any():
-            self._offset = float(blocks.mean(1)[self._sounding].mean())
+            blocks = (blocks - blocks[self._sounding].mean()) * self._sounding[:, None]
             loud = np.quantile(blocks.std(1)[self._sounding].numpy(), LOUD_QUANTILE)
             self._gain_db = round(20 * math.log10(max(loud, 1e-7) / LOUD_RMS), 2)
+        self._audio = _without_rumble(blocks.flatten()[: len(samples)])
 
     def piece(self, index: int) -> Pieces:
         """A batch of one."""
@@ -104,7 +108,7 @@ class Cutter:
         inside = frame.clamp(0, self.frames - 1)
         sounding = self._sounding[inside] & (frame == inside)
         sample = first * FRAME_SAMPLES + torch.arange(PIECE_FRAMES * FRAME_SAMPLES)[None]
-        audio = self._audio[sample.clamp(0, len(self._audio) - 1)] - self._offset
+        audio = self._audio[sample.clamp(0, len(self._audio) - 1)]
         audio *= sounding.repeat_interleave(FRAME_SAMPLES, dim=1) * 10 ** (-self._gain_db / 20)
         return Pieces(
             tracks=self._tracks.map(lambda track: track[0, inside]),
@@ -131,3 +135,10 @@ class Cutter:
     def fitted(self) -> Controls:
         """The tracks with the controls that were kept, at the recording's own level."""
         return replace(self._tracks, **self._fitted, gain_db=torch.tensor(self._gain_db)).clamp()
+
+
+def _without_rumble(audio: Tensor) -> Tensor:
+    """A second-order Butterworth high-pass, forward and backward."""
+    size = (len(audio) // 4096 + 2) * 4096  # room for its ring, and quick to transform
+    ratio = (torch.fft.rfftfreq(size, 1 / RATE_HZ) / RUMBLE_HZ) ** 4
+    return torch.fft.irfft(torch.fft.rfft(audio, size) * (ratio / (1 + ratio)))[: len(audio)]

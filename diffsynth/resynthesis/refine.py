@@ -16,12 +16,13 @@ from diffsynth.klatt import Controls, Klatt
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.klatt.high_band import high_band_levels
-from diffsynth.klatt.pulses import phase_shift_to, with_pulse_shape
+from diffsynth.klatt.pulses import with_pulse_shape
 from diffsynth.losses.spectrogram import BandLoss, row_losses
 from diffsynth.optimise import Adam, Optimiser, minimise
 from diffsynth.resynthesis.correction import fit_equaliser
 from diffsynth.resynthesis.offsets import PRIORS, Offsets
 from diffsynth.resynthesis.pieces import Cutter, Pieces
+from diffsynth.resynthesis.pulses import pulse_phase
 from diffsynth.resynthesis.starts import source_levels
 from diffsynth.tracking.free import FormantFit
 from diffsynth.validation import checked
@@ -29,10 +30,8 @@ from diffsynth.validation import checked
 PIECES_AT_ONCE = {"cpu": 32, "cuda": 512, "mps": 128}
 """What a CPU's cache holds, and enough to keep a GPU busy."""
 
-STEP_SIZE = 0.04
-LARGEST_STEP = 0.25
-"""In the scales of `PRIORS`, and the first for each step of the fit: the start is close, and a
-short descent has no time to recover from a long stride."""
+STEP_SIZE = 0.22
+"""In the scales of `PRIORS`."""
 
 F0_DECIMALS = 3
 """As a tracks file has it. The pulses' phase is the sum of F0, so it must be rounded first."""
@@ -56,7 +55,7 @@ class Refined:
 class RefineSettings:
     """Fitting the sources, noise and levels; ``conf/refine`` describes each."""
 
-    steps: Annotated[int, Field(ge=0, le=100_000)] = 3
+    steps: Annotated[int, Field(ge=0, le=100_000)] = 2
     smoothness: NonNegativeFloat = 1.0
 
 
@@ -89,7 +88,7 @@ def refine(
     for number, ((samples, voicing), fit) in enumerate(zip(recordings, formants, strict=True)):
         voiced = torch.tensor(voicing.voiced)
         seen = torch.ones_like(voiced) if held_out is None else ~torch.tensor(held_out[number])
-        tracks = with_pulse_shape(measured_tracks(voicing, fit), klatt.source)
+        tracks = with_pulse_shape(measured_tracks(samples, voicing, fit), klatt.source)
         cutters.append(Cutter(samples, tracks, voiced, seen, klatt))
 
     queue = [(cutter, index) for cutter in cutters for index in range(cutter.pieces)]
@@ -108,10 +107,10 @@ def refine(
     return [Refined(cutter.fitted(), totals[cutter] / cutter.frames) for cutter in cutters]
 
 
-def measured_tracks(voicing: Voicing, fit: FormantFit) -> Controls:
-    """F0 and the formants as a batch of one, with pulses on the recording's own epochs."""
+def measured_tracks(samples: np.ndarray, voicing: Voicing, fit: FormantFit) -> Controls:
+    """F0 and the formants as a batch of one, with pulses where the recording has them."""
     f0_hz = torch.tensor(voicing.f0_hz, dtype=torch.float32).round(decimals=F0_DECIMALS)
-    shift = phase_shift_to(f0_hz, voicing.epochs_s)
+    shift = pulse_phase(samples, voicing, f0_hz)
     return Controls(
         f0_hz, fit.formants_hz[None].float(), fit.bandwidths_hz, phase_shift=shift
     ).clamp()
@@ -134,7 +133,7 @@ def fit_pieces(
         lambda: distance(render(offsets.controls())) + settings.smoothness * offsets.penalty(),
         [offsets.values],
         steps=settings.steps,
-        step_size=min(STEP_SIZE * settings.steps, LARGEST_STEP),
+        step_size=STEP_SIZE,
         optimiser=optimiser,
     )
     with torch.no_grad():

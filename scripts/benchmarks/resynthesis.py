@@ -27,24 +27,27 @@ from diffsynth import fit, synth
 from diffsynth.io.audio import read_audio, resample
 
 RATE_HZ = 16000
-LONGEST_S = 5
+LONGEST_S = 4
 
 HELD_OUT = {
-    "a Russian man": ["russian/ru_000[1-3].flac"],
-    "a Kannada speaker": ["kannada/sample[1-3].flac"],
-    "6 speakers of 7 languages": [
-        f"rates/slow/*_{w}.flac" for w in ["asc", "ok", "sk", "as", "yl", "md"]
+    "6 adults, 8 languages": [
+        f"rates/{rate}/*_{who}.flac"
+        for rate in ("slow", "fast")
+        for who in ["asc", "ok", "sk", "as", "yl", "md"]
     ],
     "4 children": [
-        f"children/{n}.flac" for n in ("000050003", "000060015", "000260001", "000440005")
+        f"children/{who}*.flac" for who in ("00005000", "0000600[12][05]", "00026000", "00044000")
     ],
-    "2 interviews": ["interviews/*.flac"],
+    "a man's VCVs": ["vcv/A[BSMT]_A0[12]_TG.wav"],
 }
 TUNING = {
-    "ARCTIC's man": ["sentences/jmk_a001[0-5].wav"],
-    "ARCTIC's woman": ["english/arctic_a010[0-5].flac"],
+    "ARCTIC's man": ["sentences/jmk_a001[0-2].wav"],
+    "ARCTIC's woman": ["english/arctic_a010[0-2].flac"],
+    "a Russian man": ["russian/ru_001[0-2].flac"],
+    "a Kannada speaker": ["kannada/sample[3-5].flac"],
+    "2 interviews": ["interviews/*.flac"],
 }
-"""Other sentences by two of the six speakers on whom the defaults were chosen."""
+"""Speakers on whom the defaults were chosen; but for the interviews, these are other sentences."""
 BANDS_HZ = (4000, 7000, 9000, 12000, 16000, 20000)
 
 
@@ -76,11 +79,12 @@ def quality(sets, folder, settings):
     originals, members = {}, defaultdict(list)
     for label, patterns in sets.items():
         for path in (path for pattern in patterns for path in sorted(DATA.glob(pattern))):
-            recording = read_audio(path)
+            recording = read_audio(path, channel=0 if "vcv" in path.parts else None)
             samples = recording.samples[: LONGEST_S * recording.sample_rate]
-            originals[path.stem] = resample(samples, recording.sample_rate, RATE_HZ)
-            soundfile.write(folder / f"{path.stem}.wav", originals[path.stem], RATE_HZ, "FLOAT")
-            members[label].append(path.stem)
+            name = f"{path.parent.name}_{path.stem}"
+            originals[name] = resample(samples, recording.sample_rate, RATE_HZ)
+            soundfile.write(folder / f"{name}.wav", originals[name], RATE_HZ, "FLOAT")
+            members[label].append(name)
     members[f"all {len(originals)} recordings"] = list(originals)
     fit(sorted(folder.glob("*.wav")), out=folder / "run", **settings)
     peers = {

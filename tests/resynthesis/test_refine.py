@@ -53,7 +53,10 @@ def refined(takes, *, steps=3, epochs_s=(), klatt=KLATT, **options):
         (
             samples,
             SimpleNamespace(
-                f0_hz=own.f0_hz[0].numpy(), voiced=own.voicing_db[0].numpy() > 0, epochs_s=epochs_s
+                f0_hz=own.f0_hz[0].numpy(),
+                voiced=own.voicing_db[0].numpy() > 0,
+                clean=own.voicing_db[0].numpy() > 0,
+                epochs_s=epochs_s,
             ),
         )
         for own, samples in takes
@@ -69,7 +72,7 @@ def refined(takes, *, steps=3, epochs_s=(), klatt=KLATT, **options):
 def assert_alike(first, second, skip=()):
     for name in first.as_dict().keys() - skip:
         pair = getattr(first, name), getattr(second, name)
-        torch.testing.assert_close(*pair, rtol=0.01, atol=0.1, msg=name)
+        torch.testing.assert_close(*pair, rtol=0.01, atol=0.1, msg=lambda m, name=name: name + m)
 
 
 @pytest.mark.parametrize("loss", [BandLoss(), MelLoss(), STFTLoss()], ids=repr)
