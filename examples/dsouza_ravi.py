@@ -1,7 +1,7 @@
 """D'Souza & Ravi, "Synthesis of Kannada isolated consonant-vowel coarticulations".
 
 Fits locus equations to consonant-vowel syllables and sets them beside the paper's, fits polynomial
-contours, and makes an identification test and a MOS test of the fitted voice.
+contours, and makes an identification test and a MOS test of the Kannada voice.
 
 DATA is one speaker's syllables: a manifest with their phones in IPA, or a labelled folder.
 """
@@ -25,13 +25,8 @@ PAPERS_F2_SLOPES = {  # Tables II to IV
 PAPERS_PLOSIVE_R2 = (0.51, 0.77, 0.56)
 PLOSIVES = ("k", "g", "tʃ", "dʒ", "p", "b")
 KANNADA = dict(zip("k g ch j p b y v r l LL s sh h m".split(), PAPERS_F2_SLOPES, strict=True))  # noqa: SIM905
+SYLLABLES = [f"{c} {v}" for c, v in itertools.product(KANNADA, ("aa", "ii", "uu", "ee", "oo"))]
 DEGREE = 3
-
-
-def render(folder):
-    syllables = [f"{c} {v}" for c, v in itertools.product(KANNADA, ("aa", "ii", "uu", "ee", "oo"))]
-    say(syllables, voice="kannada", out=folder)
-    return folder
 
 
 def draw_equations(slopes, fits, equations, ipa):
@@ -84,14 +79,14 @@ def draw_contours(formants, pitch, model, result):
 def main():
     data, out = arguments(__doc__, "dsouza_ravi")
     classes = {} if data else KANNADA
-    data = data or render(out / "rendered")
+    say(SYLLABLES, voice="kannada", out=out / "spoken")
+    data = data or out / "spoken"
     data = data / "manifest.csv" if (data / "manifest.csv").exists() else data
-    settings = {"classes": classes, "heldout": 0, "overwrite": True}
-    result = fit(data, model="locus", source="rosenberg", out=out / "locus", **settings)
+    result = fit(data, model="locus", preset="formants", classes=classes, heldout=0)
     (model,), (equations,) = result.models.values(), result.locus_equations.values()
     corpus = Corpus(data, phones=model.phones)
     polynomial = Polynomial(corpus.phones, degree=DEGREE, additions="none")
-    fit_model(polynomial, corpus, sources=False)
+    fit_model(polynomial, corpus, sources=False, steps=20)
 
     figure = Figure((11, 8), layout="constrained")
     upper, lower = figure.subplots(2, 2)
@@ -99,11 +94,7 @@ def main():
     draw_contours(*lower, polynomial, fit(data, preset="formants", classes=classes))
     save(figure, out)
 
-    consonants = [phone.symbol for phone in model.phones if phone.is_consonant]
-    vowels = [phone.symbol for phone in model.phones if phone.ipa[:1] in ("a", "i", "u")][::2]
-    syllables = [f"{c} {v}" for c, v in itertools.product(consonants, vowels)]
-    say(syllables, voice=out / "locus" / "model.json", out=out / "spoken")
-    for task, choices in (("identification", consonants), ("mos", ())):
+    for task, choices in (("identification", list(KANNADA)), ("mos", ())):
         test = {"task": task, "choices": choices, "repeats": 1, "overwrite": True}
         print(listening_test(out / "spoken", out=out / task, **test))
 
