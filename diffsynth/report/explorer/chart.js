@@ -128,7 +128,7 @@ class VowelChart {
 
   /** With `asPaths`, the traces of tokens only answer the mouse, and shapes show them. */
   figure(asPaths = false) {
-    const size = this.points.length > MOST_MARKERS ? 3.5 : 7, opacity = 0.55;
+    const size = Math.min(Math.max(160 / Math.sqrt(this.points.length), 3.5), 7), opacity = 0.55;
     const coordinates = (points) => ({ x: points.map((own) => own.x), y: points.map((own) => own.y) });
     const trace = (points, mode, marker) => ({
       ...coordinates(points), mode, marker, hoveron: "points", hoverinfo: "text",

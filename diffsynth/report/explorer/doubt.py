@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Doubts:
         """From the midpoints of a run's tokens."""
 
         def by_formant(name: str) -> np.ndarray:
-            return np.array([[getattr(r, name.format(n)) for n in FORMANTS] for r in rows], float)
+            return np.array(list(map(attrgetter(*map(name.format, FORMANTS)), rows)), float)
 
         formants_hz = by_formant("f{}_50_hz")
         error = np.nan_to_num(by_formant("f{}_50_se_hz") / formants_hz).max(1)

@@ -9,7 +9,7 @@ const PALETTE = [
 
 function unpacked(id) {
   const packed = new Blob([bytesIn($(id))]).stream();
-  return new Response(packed.pipeThrough(new DecompressionStream("gzip"))).text();
+  return new Response(packed.pipeThrough(new DecompressionStream("gzip")));
 }
 
 function tokensOf(columns) {
@@ -154,7 +154,7 @@ class Explorer {
     const points = chartPoints(own, this.checks, view.scale).filter(({ token }) => isWanted(token));
     const lacking = own.filter(isWanted).length - points.length;
     const byFile = ["lobanov", "nearey"].includes(view.scale) && own.some((token) => !token.speaker);
-    $("legend").textContent =
+    $("legend").lastChild.textContent =
       `${points.length} shown${lacking ? `, ${lacking} without values` : ""}. + mean, ellipse 2 SD, ◇ corrected, × rejected.` +
       (byFile ? " No speaker is named, so each recording is normalised alone: see speakers=." : "");
     this.chart.chosen = this.token;
@@ -233,6 +233,10 @@ class Explorer {
 }
 
 $("loading").textContent = "Loading…";
-const [plotlyText, tokenText, settingsText] = await Promise.all(["plotly-js", "token-data", "settings"].map(unpacked));
-document.head.append(element("script", { text: plotlyText }));
-await new Explorer(JSON.parse(tokenText), JSON.parse(settingsText)).start();
+const plotlyLoaded = unpacked("plotly-js").blob().then((blob) => {
+  const src = URL.createObjectURL(new Blob([blob], { type: "text/javascript;charset=utf-8" }));
+  return new Promise((onload) => document.head.append(element("script", { src, onload }))); // compiled off this thread
+});
+const explorer = new Explorer(...(await Promise.all(["token-data", "settings"].map((id) => unpacked(id).json()))));
+await plotlyLoaded;
+await explorer.start();

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from diffsynth.errors import DiffsynthError
 from diffsynth.io.corrections import FORMANT_COLUMNS, NOTE_COLUMNS, RANGE_HZ, Check
 from diffsynth.io.vowel_tables import REFERENCE_TRACT_CM
-from diffsynth.io.vowels import FORMANTS, VowelRow
+from diffsynth.io.vowels import FORMANTS, TRACK_PERCENTS, VowelRow
 from diffsynth.report import spectrogram
 from diffsynth.report.explorer import sound
 from diffsynth.report.explorer.doubt import Doubts
@@ -43,7 +43,7 @@ class Context(NamedTuple):
     """What the page needs of a token beyond its row.
 
     Attributes:
-        word_start_s, word_end_s: Those of the vowel itself, if its word is not known.
+        word_start_s, word_end_s: The stretch that is worth hearing with it.
         rivals_hz: As `FormantFit.rivals` gives them.
     """
 
@@ -115,9 +115,6 @@ def _columns(
 ) -> Iterator[tuple[str, list[Any]]]:
     """One at a time, since hours of tokens take much room as lists."""
 
-    def track(row: VowelRow, number: int) -> list[int]:
-        return [round((hz or 0) / TRACK_STEP_HZ) for hz in row.track.get(f"f{number}_hz", ())]
-
     def by_column(rivals_hz: ArrayLike) -> list[list[int]]:
         return np.reshape(rivals_hz, (-1, 3, 3)).swapaxes(1, 2).reshape(-1, 9).tolist()
 
@@ -125,12 +122,21 @@ def _columns(
     yield from ((name, list(map(attrgetter(name), rows))) for name in _COPIED)
     yield "measured", list(map(attrgetter(*FORMANT_COLUMNS), rows))
     yield "errors", [[round(hz or 0) for hz in errors(row)] for row in rows]
-    yield "tracks", [[track(row, n) for n in FORMANTS] for row in rows]
+    yield "tracks", _track_steps(rows).tolist()
     yield "rivals", [by_column(own.rivals_hz) for own in contexts]
     yield "distance", doubts.distance.round(1).tolist()
     yield "uncertainty", doubts.uncertainty.round(2).tolist()
     yield "doubt", doubts.total.round(4).tolist()
     yield "tiles", [(own.start, len(own)) for own in tiles]
+
+
+def _track_steps(rows: Sequence[VowelRow]) -> np.ndarray:
+    """``(tokens, formants, points)``, with 0 where nothing was measured."""
+    tracks_hz = np.zeros((len(rows), len(FORMANTS), len(TRACK_PERCENTS)), np.float32)
+    names, nothing = [f"f{n}_hz" for n in FORMANTS], [0] * len(TRACK_PERCENTS)
+    for own, row in zip(tracks_hz, rows, strict=True):
+        own[:] = [row.track.get(name, nothing) for name in names]
+    return np.nan_to_num(tracks_hz / TRACK_STEP_HZ).round().astype(np.int16)
 
 
 def _sound_index(sounds: sound.Sounds) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from diffsynth.data import Corpus
 from diffsynth.fitting import Correction
@@ -28,7 +28,7 @@ class Corrections:
         checks: By the recording's name. The first shard has those of no recording too.
     """
 
-    checks: Mapping[str, Sequence[Check]] = field(default_factory=dict)
+    checks: Mapping[str, Sequence[Check]]
 
     @classmethod
     def read(

@@ -19,6 +19,7 @@ from diffsynth.runs.fit.results import Part
 from diffsynth.tracking import FormantFit
 
 MOST_PAGE_BYTES = 24_000_000
+AROUND_S = 0.15  # about a phone or two, on each side of a vowel whose word is not known
 
 
 def token_contexts(rows: Iterable[VowelRow], speech: Speech, fit: FormantFit) -> Iterator[str]:
@@ -27,8 +28,10 @@ def token_contexts(rows: Iterable[VowelRow], speech: Speech, fit: FormantFit) ->
     for row in rows:
         rivals_hz = fit.rivals(row.start_s - speech.start_s, row.end_s - speech.start_s)
         index = bisect_right(words, (row.start_s + row.end_s) / 2, key=lambda word: word.end_s)
-        word = words[index] if row.word and index < len(words) else row
-        context = row.token, (word.start_s, word.end_s), rivals_hz.round().astype(int).tolist()
+        word_s = row.start_s - AROUND_S, row.end_s + AROUND_S
+        if row.word and index < len(words):
+            word_s = words[index].start_s, words[index].end_s
+        context = row.token, word_s, rivals_hz.round().astype(int).tolist()
         yield json.dumps(context, separators=(",", ":"))
 
 

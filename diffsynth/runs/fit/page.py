@@ -38,8 +38,8 @@ def write_report(
     inputs: Sequence[Input],
     parts: Sequence[Part],
     result: FitResult,
-    measured: Sequence[VowelRow] = (),
-    corrections: Corrections = Corrections(),  # noqa: B008
+    measured: Sequence[VowelRow],
+    corrections: Corrections,
 ) -> None:
     """Write the page: the vowels as ``measured``, a summary, each model, and some recordings."""
     recordings = [own for part in parts for own in part.recordings]

@@ -3,6 +3,7 @@ import pytest
 
 from diffsynth import fit
 from diffsynth.errors import DiffsynthError
+from diffsynth.models import Locus
 from diffsynth.runs.fit import speakers, stages
 from diffsynth.runs.shards import gather_files
 from tests.recordings import write_corpus
@@ -69,9 +70,10 @@ def test_shards_share_the_corrections_out(manifest, tmp_path, caplog):
 def test_a_model_counts_corrected_values_and_leaves_rejected_tokens_out(
     manifest, tmp_path, monkeypatch
 ):
-    def target(result, speaker, phone):
-        rows = result.estimates[speaker]
-        return next(r for r in rows if (r.parameter, r.phone, r.formant) == ("target", phone, 2))
+    def target(rows, phone):
+        return next(
+            r.estimate for r in rows if (r.parameter, r.phone, r.formant) == ("target", phone, 2)
+        )
 
     before = fit(manifest, out=tmp_path, **MODEL)
     fitted, fit_model = [], speakers.fit_model
@@ -79,10 +81,11 @@ def test_a_model_counts_corrected_values_and_leaves_rejected_tokens_out(
     text = VERDICTS.replace("ann1", "bob1")
     after = fit(manifest, out=tmp_path, corrections=written(tmp_path / "c.csv", text), **MODEL)
     assert fitted == ["bob"]
-    assert target(before, "bob", "u").estimate == pytest.approx(900, abs=60)
-    assert target(after, "bob", "u").estimate == pytest.approx(1300, abs=80)
-    prior_hz = next(own for own in after.models["bob"].phones if own.symbol == "i").formants_hz[1]
-    assert target(before, "bob", "i").estimate == pytest.approx(2200, abs=10) != prior_hz
-    assert target(after, "bob", "i").estimate == pytest.approx(prior_hz, abs=10)
+    assert target(before.estimates["bob"], "u") == pytest.approx(900, abs=60)
+    assert target(after.estimates["bob"], "u") == pytest.approx(1300, abs=80)
+    prior_hz = target(Locus(after.models["bob"].phones).estimates(), "i")
+    assert target(before.estimates["bob"], "i") == pytest.approx(2200, abs=10)
+    assert target(after.estimates["bob"], "i") == pytest.approx(prior_hz, abs=10)
+    assert abs(prior_hz - 2200) > 20
     row = vowels(tmp_path).loc["bob2_100"]
     assert (row.f2_50_hz, row.corrected) == (1300, 1)
