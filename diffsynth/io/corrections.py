@@ -24,6 +24,7 @@ RANGE_HZ = (100, 8000)
 
 _SPELLINGS = {spelling: own for own in VERDICTS for spelling in (own, own.removesuffix("ed"))}
 _TOKEN = re.compile(r"(.+)_(-?\d+)", re.DOTALL)
+_THOUSANDS = re.compile(r"(?<=^[1-9])[.,'\s](?=\d{3}(?!\d))")
 
 
 @dataclass(frozen=True)
@@ -156,15 +157,15 @@ def _check(table: Table, line: int, cells: Mapping[str, str]) -> Check | None:
 def _formants_hz(
     table: Table, line: int, cells: Mapping[str, str], given: Sequence[str]
 ) -> dict[str, float]:
-    """The range leaves 1.234 and 1,234 no second meaning, so either decimal mark will do."""
+    """The range leaves 1.234 and 1,234 one meaning, so the marks of any locale will do."""
     found = {}
     for name in given:
         try:
-            found[name] = float(cells[name].replace(",", "."))
+            found[name] = float(_THOUSANDS.sub("", cells[name]).replace(",", "."))
         except ValueError:
             found[name] = np.nan
         if not RANGE_HZ[0] <= found[name] <= RANGE_HZ[1]:
-            wanted = "a number from {} to {} Hz, without a thousands separator".format(*RANGE_HZ)
+            wanted = "a number from {} to {} Hz".format(*RANGE_HZ)
             raise table.error(line, name, f"{cells[name]!r} is not {wanted}")
         for lower in found:
             if lower != name and lower[2:] == name[2:] and found[lower] >= found[name]:

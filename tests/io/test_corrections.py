@@ -28,6 +28,8 @@ def read(tmp_path, *texts, encoding="utf-8"):
     ("text", "encoding"),
     [
         (PLAIN, "utf-8-sig"),
+        (PLAIN.replace("1500.5", '"1,500.50"'), "utf-8"),
+        (PLAIN.replace("1500.5", '"1.500,5"'), "utf-8"),
         (PLAIN.replace(",", ";").replace(".", ",").replace("\n", "\r\n") + ";;;\r\n", "cp1252"),
         (PLAIN.replace(",", "\t").replace("'", ""), "utf-16"),
         (PLAIN.replace("rejected", " Reject").replace("f2_50_hz", "F2 50 (Hz)"), "utf-8"),
@@ -51,7 +53,7 @@ def test_a_spreadsheet_may_save_the_file_its_own_way(tmp_path, text, encoding):
         ("x_1,corrected,,", "no column such as f2_50_hz"),
         ("x_1,accepted,,1500", "must be corrected"),
         ("x_1,,,1500", "must be corrected"),
-        ('x_1,corrected,,"1,500"', "column f2_50_hz: '1,500' is not a number from"),
+        ('x_1,corrected,,"1,5"', "column f2_50_hz: '1,5' is not a number from"),
         ("x_1,corrected,,nan", "'nan' is not a number"),
         ("x_1,corrected,900,800", "800 is not above f1_50_hz"),
     ],

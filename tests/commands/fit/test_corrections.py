@@ -3,7 +3,6 @@ import pytest
 
 from diffsynth import fit
 from diffsynth.errors import DiffsynthError
-from diffsynth.models import Locus
 from diffsynth.runs.fit import speakers, stages
 from diffsynth.runs.shards import gather_files
 from tests.recordings import write_corpus
@@ -83,9 +82,7 @@ def test_a_model_counts_corrected_values_and_leaves_rejected_tokens_out(
     assert fitted == ["bob"]
     assert target(before.estimates["bob"], "u") == pytest.approx(900, abs=60)
     assert target(after.estimates["bob"], "u") == pytest.approx(1300, abs=80)
-    prior_hz = target(Locus(after.models["bob"].phones).estimates(), "i")
     assert target(before.estimates["bob"], "i") == pytest.approx(2200, abs=10)
-    assert target(after.estimates["bob"], "i") == pytest.approx(prior_hz, abs=10)
-    assert abs(prior_hz - 2200) > 20
+    assert target(after.estimates["bob"], "i") is None  # its only token was rejected
     row = vowels(tmp_path).loc["bob2_100"]
     assert (row.f2_50_hz, row.corrected) == (1300, 1)
