@@ -2,4 +2,4 @@
 name: free
 _target_: diffsynth.tracking.settings.FreeSettings
 # Gradient steps on the winning start
-steps: 30
+steps: 12

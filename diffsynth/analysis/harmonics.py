@@ -14,7 +14,6 @@ from diffsynth.analysis.goertzel import power_at_multiples
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 
-SAMPLE_RATE = RATE_HZ
 HOP = RATE_HZ // FRAME_RATE_HZ
 CEILING_HZ = 5500.0  # a child's F4 lies below it, and above it a voice is mostly noise
 WINDOW_PERIODS = 3  # a Hann window this long has its zeros on the neighbouring harmonics
@@ -108,24 +107,23 @@ def measure_harmonics(samples: np.ndarray, f0_hz: np.ndarray, voiced: np.ndarray
         return Harmonics(torch.from_numpy(frames), f0, *torch.zeros(2, 0, 1))
     power = torch.from_numpy(harmonic_power(samples, frames, f0_hz[frames], band_top_hz(samples)))
     number = torch.arange(1, power.shape[1] + 1)
-    level_db = relative_db(power * number**2)
+    level = power * number**2
+    level_db = 10 * torch.log10(level / level.amax(1, keepdim=True).clamp(min=1e-30) + 1e-12)
     level_db[:, 0] -= FIRST_HARMONIC_DB
     weight = (power > 0) * harmonic_weight(level_db, number, f0[:, None] * number)
     return Harmonics(torch.from_numpy(frames), f0, level_db, weight.sqrt())
 
 
 def harmonic_power(
-    samples: np.ndarray, frames: np.ndarray, f0_hz: np.ndarray, top_hz: float
+    samples: np.ndarray, frames: np.ndarray, f0_hz: np.ndarray, top_hz: float, least_s: float = 0
 ) -> np.ndarray:
-    """Periodograms of three periods, ``(frames, harmonics)``, with 0 above ``top_hz``."""
+    """Periodograms at the harmonics, ``(frames, harmonics)``, with 0 above ``top_hz``.
+
+    The window is three periods long, or as many whole periods as last ``least_s``.
+    """
     spacing = f0_hz / RATE_HZ
-    window = WINDOW_PERIODS / spacing
+    window = np.maximum(WINDOW_PERIODS, np.ceil(least_s * f0_hz)) / spacing
     return power_at_multiples(samples, frames * HOP, spacing, window, top_hz / RATE_HZ)
-
-
-def relative_db(power: Tensor) -> Tensor:
-    """Each frame's powers in dB from its strongest, down to -120."""
-    return 10 * torch.log10(power / power.amax(1, keepdim=True).clamp(min=1e-30) + 1e-12)
 
 
 def harmonic_weight(level_db: Tensor, number: Tensor, frequency_hz: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ import torch
 
 from diffsynth.analysis.goertzel import PRE_EMPHASIS
 from diffsynth.analysis.harmonics import HOP
+from diffsynth.analysis.voicing import Voicing
 from diffsynth.klatt.circuit import RATE_HZ
 
 WINDOW = 1024
@@ -23,21 +24,23 @@ QUIET_QUANTILE = 0.2
 BIAS = 4.8
 """White noise's power over what those two quantiles make of it."""
 
-BAND_CENTRES_HZ = (np.arange(WINDOW // 2 // BAND_BINS) + 0.5) * BAND_BINS * RATE_HZ / WINDOW
+BIN_HZ = RATE_HZ / WINDOW
 
 
-def noise_power(samples: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """The noise's power at BAND_CENTRES_HZ, where white noise of variance 1 has 1.
+def noise_power(samples: np.ndarray, voicing: Voicing, clean: np.ndarray) -> np.ndarray:
+    """The noise's power in bins of BIN_HZ from 0 Hz, ``(512,)``. Unit white noise has 1.
 
     Args:
         samples: At 16 kHz.
-        usable: The frames that are silent or have clean harmonics, ``(frames,)``. Creak and
-            whisper have no valleys, and would be taken for noise.
+        clean: The frames that have clean harmonics, ``(frames,)``. Only these and the silent ones
+            are read: creak and whisper have no valleys, and would be taken for noise.
     """
-    starts = np.flatnonzero(usable) * HOP - WINDOW // 2
+    reach = WINDOW // HOP // 2
+    near_creak = np.convolve(voicing.voiced & ~clean, np.ones(2 * reach + 1))[reach:-reach] > 0
+    starts = np.flatnonzero((clean | voicing.silent) & ~near_creak) * HOP - WINDOW // 2
     starts = starts[(starts >= 0) & (starts + WINDOW < len(samples))]
     if len(starts) == 0:
-        return np.zeros_like(BAND_CENTRES_HZ)
+        return np.zeros(WINDOW // 2, np.float32)
     starts = starts[:: max(math.ceil(len(starts) / WINDOWS), WINDOW // HOP // 3)]
     pieces = torch.from_numpy(samples[starts[:, None] + np.arange(WINDOW + 1)]).float()
     emphasised = (pieces[:, 1:] - PRE_EMPHASIS * pieces[:, :-1]) * torch.hann_window(WINDOW)
@@ -47,5 +50,7 @@ def noise_power(samples: np.ndarray, usable: np.ndarray) -> np.ndarray:
     quiet = np.sort(valleys, axis=0)[int(QUIET_QUANTILE * len(starts))]
     log_power = np.log(BIAS * quiet / (0.375 * WINDOW) + 1e-30)
     smooth = np.convolve(np.pad(log_power, 2, "edge"), np.array([1, 2, 3, 2, 1]) / 9, "valid")
-    cosine = np.cos(2 * np.pi * BAND_CENTRES_HZ / RATE_HZ)
-    return np.exp(smooth) / (1 + PRE_EMPHASIS**2 - 2 * PRE_EMPHASIS * cosine)
+    centres = (np.arange(len(smooth)) + 0.5) * BAND_BINS
+    emphasis = 1 + PRE_EMPHASIS**2 - 2 * PRE_EMPHASIS * np.cos(2 * np.pi * centres / WINDOW)
+    power = np.interp(np.arange(WINDOW // 2), centres, np.exp(smooth) / emphasis)
+    return power.astype(np.float32)

@@ -41,8 +41,6 @@ LEAST_VARIANCE_DB2 = 0.45
 """Each frame's residuals have an unknown variance. Its prior is worth this many pairs of harmonics,
 and a frame whose error is below the least variance is trusted little more for it."""
 
-response_db = tract_gain_db
-
 
 def harmonic_error(formants_hz: Tensor, bandwidths_hz: Tensor, harmonics: Harmonics) -> Tensor:
     """The weighted mean penalty of each frame's residuals: in dB², while they are small.

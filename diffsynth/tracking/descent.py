@@ -9,11 +9,10 @@ from torch.nn.functional import pad
 from diffsynth.losses.robust import pseudo_huber
 from diffsynth.models.base import FORMANTS
 from diffsynth.optimise import Optimiser, minimise
-from diffsynth.tracking import priors, starts
+from diffsynth.tracking import priors
 from diffsynth.tracking.frame_model import (
     EVERYTHING,
     POLES,
-    SOURCE,
     by_kind,
     gauss_newton,
 )
@@ -21,15 +20,17 @@ from diffsynth.tracking.paths import INDEPENDENT_FRAMES, step_scales
 from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.starts import Candidates, Frames
 
-STEPS = (SOURCE, EVERYTHING, EVERYTHING, EVERYTHING)
-SHAPE_WEIGHT = 0.15
+STEPS = (EVERYTHING,) * 3
+SHAPE_WEIGHT = 0.07
 """Once a start has won, its shape need only hold the formants that the spectrum cannot."""
-ANCHOR_SD = (0.1, 100.0, 0.12, 1.0)
+ANCHOR_SD = (0.1, 100.0, 0.18, 1.0)
 """How far a frame's pair, source, frequencies and bandwidths lie from a winner's close by."""
 
 MOVE_SD = (0.07, 0.04, 0.02, 0.02, 0.02, 0.02) + (0.1,) * FORMANTS
 """The usual change in 10 ms of each log frequency, then of each log bandwidth."""
-STEP_SIZE = 0.5
+LEAST_COST = 2.0
+"""Keeps the loss of a perfect fit from 0, beside which any wobble would look like divergence."""
+STEP_SIZE = 1.0
 """In standard errors."""
 
 
@@ -60,11 +61,8 @@ def fit_every_frame(
     anchor = by_kind(*ANCHOR_SD).to(own) ** -2
     mean = torch.lerp(near.mean, near.parameters, anchor / (own + anchor))
     fits = gauss_newton(frames.spectra, near.parameters, mean, own + anchor, STEPS)
-    both = starts.scored(frames, fits.parameters, near.mean, near.nasal, fits.cost, prior)
-    best = (
-        starts.excess(frames, both, prior, 1).argmin(0),
-        torch.arange(len(frames.owner), device=own.device),
-    )
+    excess = Candidates(fits.parameters, near.mean, near.nasal).excess(fits.cost, frames, prior, 1)
+    best = excess.argmin(0), torch.arange(len(frames.owner), device=own.device)
     mode, sd = fits.parameters[best][:, POLES], fits.variance[best].sqrt()
     return Laplace(mode, sd, fits.factor[best], fits.cost[best], neighbours[best])
 
@@ -79,17 +77,28 @@ def smooth(
 ) -> tuple[Tensor, Tensor]:
     """Descend on all frames together, to ``(frames, 12)`` and losses ``(steps + 1, pieces)``."""
     weight, walk = step_scales(frames.spectra.frame, frames.owner, prior.smoothness)
-    move_sd = walk[:, None] * walk.new_tensor(MOVE_SD)
+    mode, sd = each.mode.T.contiguous(), each.sd.T.contiguous()  # PyTorch is slow on short rows
+    per_move = 1 / (walk * walk.new_tensor(MOVE_SD)[:, None])
     whitened = each.sd[..., None] * each.factor
-    offset = torch.zeros_like(each.mode, requires_grad=True)
+    hessian = (whitened @ whitened.mT).permute(1, 2, 0).contiguous()
+    least = each.cost + LEAST_COST
+    offset = torch.zeros_like(mode, requires_grad=True)
 
     def cost() -> Tensor:
-        own = each.cost + (offset[..., None] * whitened).sum(1).square().sum(1) / 2
-        moves = pseudo_huber((each.mode + offset * each.sd).diff(dim=0) / move_sd).sum(1)
+        slope = torch.zeros_like(mode)
+        for column, value in zip(hessian, offset.detach(), strict=True):
+            slope.addcmul_(column, value)
+        own = least + (slope * (offset - offset.detach() / 2)).sum(0)  # x'Hx / 2, and its slope
+        moves = pseudo_huber(torch.addcmul(mode, offset, sd).diff() * per_move).sum(0)
         total = own / INDEPENDENT_FRAMES + pad(weight * moves, (0, 1))
         return total.new_zeros(pieces).index_add(0, frames.owner, total)
 
     losses = minimise(
-        cost, [offset], steps=steps, step_size=STEP_SIZE, optimiser=optimiser, owner=frames.owner
+        cost,
+        [offset],
+        steps=steps,
+        step_size=STEP_SIZE,
+        optimiser=optimiser,
+        owner=frames.owner[None],
     )
-    return each.mode + offset.detach() * each.sd, losses
+    return (mode + offset.detach() * sd).T, losses

@@ -4,7 +4,6 @@ A group of ``LANES`` frames goes through together, from each start in turn. The 
 stored: a few rows at a time are added to the normal equations, which stay in the cache.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,20 @@ import numpy as np
 from diffsynth.dsp.jit import kernel
 from diffsynth.dsp.lane_math import log, look_up, sqrt
 from diffsynth.dsp.lanes import LANES, load, store
+from diffsynth.losses.harmonic_kernel import DB
 
-DB = 10 / math.log(10)
 BLOCK = 4
 """Rows of the Jacobian that are added at once."""
 
 _compiled = kernel(nogil=True, error_model="numpy")
-_inner = kernel(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_inner = kernel(
+    nogil=True,
+    error_model="numpy",
+    forceinline=True,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
+"""Only the kernel calls these, so they need no wrappers, which would take time to compile."""
 
 
 @_compiled

@@ -15,12 +15,13 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from diffsynth.dsp.lanes import LANES
-from diffsynth.dsp.response import higher_pole_correction, tract_gain_db
+from diffsynth.dsp.response import higher_pole_correction, poles_gain_db, tract_gain_db
 from diffsynth.dsp.threads import run_in_threads
 from diffsynth.losses import harmonic
+from diffsynth.losses.harmonic_kernel import DB
 from diffsynth.losses.robust import pseudo_huber
 from diffsynth.models.base import FORMANTS
-from diffsynth.tracking.frame_kernel import BLOCK, DB, fused_gauss_newton
+from diffsynth.tracking.frame_kernel import BLOCK, fused_gauss_newton
 from diffsynth.tracking.spectra import Spectra
 
 PAIR = slice(0, 2)
@@ -38,7 +39,7 @@ PAIR_BANDWIDTH_HZ = 130.0
 DAMPING_SD = (0.3, 30.0, 0.3, 1.5)
 LONGEST_STEP = (0.3, 1e6, 0.2, 1.5)
 """For the pair, the source, a frequency and a bandwidth. Levenberg's damping is the precision of a
-normal density with the first; a whole step is then shrunk smoothly to stay within the second."""
+normal density with the first, and a whole step is then shrunk smoothly to fit the second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,12 @@ class FrameFits:
 
 
 def gauss_newton(
-    spectra: Spectra, start: Tensor, mean: Tensor, precision: Tensor, schedule: Sequence[slice]
+    spectra: Spectra,
+    start: Tensor,
+    mean: Tensor,
+    precision: Tensor,
+    schedule: Sequence[slice],
+    damping_sd: Sequence[float] = DAMPING_SD,
 ) -> FrameFits:
     """Fit each frame on its own, under independent normal priors.
 
@@ -71,7 +77,7 @@ def gauss_newton(
         schedule: The parameters that each step moves.
     """
     fit = _fused if start.device.type == "cpu" else plain_gauss_newton
-    return fit(spectra, start, mean, precision, schedule)
+    return fit(spectra, start, mean, precision, schedule, damping_sd)
 
 
 def model_db(parameters: Tensor, frequency_hz: Tensor, noise_db: Tensor) -> Tensor:
@@ -79,22 +85,22 @@ def model_db(parameters: Tensor, frequency_hz: Tensor, noise_db: Tensor) -> Tens
     pole_hz, zero_hz = (1000 * parameters[..., PAIR].cumsum(-1).exp()).split(1, -1)
     formants_hz, bandwidths_hz = (1000 * parameters[..., POLES].exp()).chunk(2, -1)
     at_hz, width_hz = frequency_hz[..., None], torch.full_like(pole_hz, PAIR_BANDWIDTH_HZ)
-    pair_db = resonance_db(pole_hz, width_hz, at_hz) - resonance_db(zero_hz, width_hz, at_hz)
+    pair_db = poles_gain_db(pole_hz, width_hz, at_hz) - poles_gain_db(zero_hz, width_hz, at_hz)
     source_db = (harmonic.source_curves(frequency_hz) * parameters[..., SOURCE]).sum(-1)
     voice_db = source_db + (tract_gain_db(formants_hz, bandwidths_hz, at_hz) + pair_db)[..., 0]
     return DB * torch.logaddexp(voice_db / DB, noise_db / DB)
 
 
-def resonance_db(f, b, at):
-    p = f**2 + b**2 / 4
-    return -DB * torch.log((1 - at**2 / p) ** 2 + (at * b / p) ** 2)
-
-
 def plain_gauss_newton(
-    spectra: Spectra, start: Tensor, mean: Tensor, precision: Tensor, schedule: Sequence[slice]
+    spectra: Spectra,
+    start: Tensor,
+    mean: Tensor,
+    precision: Tensor,
+    schedule: Sequence[slice],
+    damping_sd: Sequence[float],
 ) -> FrameFits:
     """`gauss_newton` in plain PyTorch: for other devices, and as the kernel's reference."""
-    parameters, (damping, inverse_longest) = start.clone(), _limits().to(start)
+    parameters, (damping, inverse_longest) = start.clone(), _limits(damping_sd).to(start)
     frequency_hz = spectra.frequency_hz.to(start).clamp(max=harmonic.CEILING_HZ)
     root_weight, count = spectra.root_weight.to(start), spectra.count.clamp(min=1e-3).to(start)
     for moving in schedule:
@@ -137,12 +143,17 @@ def by_kind(*values: float | Sequence[float] | Tensor) -> Tensor:
     return vector
 
 
-def _limits() -> Tensor:
-    return torch.stack([by_kind(*DAMPING_SD) ** -2, 1 / by_kind(*LONGEST_STEP)])
+def _limits(damping_sd: Sequence[float]) -> Tensor:
+    return torch.stack([by_kind(*damping_sd) ** -2, 1 / by_kind(*LONGEST_STEP)])
 
 
 def _fused(
-    spectra: Spectra, start: Tensor, mean: Tensor, precision: Tensor, schedule: Sequence[slice]
+    spectra: Spectra,
+    start: Tensor,
+    mean: Tensor,
+    precision: Tensor,
+    schedule: Sequence[slice],
+    damping_sd: Sequence[float],
 ) -> FrameFits:
     (starts, frames, _), groups = start.shape, -(-len(spectra) // LANES)
 
@@ -175,7 +186,7 @@ def _fused(
         harmonic.curve_table(start.device, start.dtype).numpy(),
         start.new_tensor(constants).numpy(),
         np.array([(moving.start, moving.stop) for moving in schedule]),
-        _limits().to(start).numpy(),
+        _limits(damping_sd).to(start).numpy(),
         given.numpy(),
         cost.numpy(),
         factor.numpy(),

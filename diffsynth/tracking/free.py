@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from diffsynth.analysis.harmonics import band_top_hz
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.dsp.interpolation import between_frames
 from diffsynth.io.segments import Segment
@@ -18,16 +17,17 @@ from diffsynth.phones import Phone
 from diffsynth.tracking import descent, priors, starts, uncertainty
 from diffsynth.tracking.frame_model import FREQUENCIES, POLES
 from diffsynth.tracking.labels import label_limits
-from diffsynth.tracking.result import REPORTED, FormantFit
+from diffsynth.tracking.result import FormantFit
 from diffsynth.tracking.settings import FreeSettings, PriorSettings
 from diffsynth.tracking.speaker import Speaker, estimate_speakers
 from diffsynth.tracking.spectra import Analyser, Spectra
+from diffsynth.tracking.uncertainty import REPORTED
 
 PIECE_FRAMES = 24 * FRAME_RATE_HZ
 MARGIN_FRAMES = FRAME_RATE_HZ
 """A long recording is fitted in pieces, each with this much context on both sides."""
-BATCH_FRAMES = 4000
-"""Frames fitted at once. More would only fall out of the cache."""
+BATCH_FRAMES, BATCH_SPEAKERS = 4000, 24
+"""So many are fitted at once. More would only fall out of the cache."""
 
 _COLUMNS = (FORMANTS, FORMANTS, REPORTED, 3 * starts.RIVALS, 1)
 """A fitted frame's row: log frequencies, log bandwidths, standard errors, rivals, confidence."""
@@ -70,8 +70,8 @@ def fit_formants(
 
     Example:
         >>> from diffsynth import Controls, Klatt
-        >>> from diffsynth.analysis.voicing import find_voicing
-        >>> vowel = torch.tensor([700.0, 1200, 2500, 3500, 4500, 5500])
+        >>> from diffsynth.analysis import find_voicing
+        >>> vowel = torch.tensor([700.0, 1200, 2500, 3500, 4500, 5500]).expand(1, 60, 6)
         >>> controls = Controls(torch.full((1, 60), 120.0), vowel, vowel / 20 + 50)
         >>> samples = Klatt()(controls)[0].numpy()
         >>> (fit,) = fit_formants([(samples, find_voicing(samples, 16000))])
@@ -87,7 +87,10 @@ def fit_formants(
     fixed = None if tract_length_cm is None else Speaker(tract_length_cm)
     given = [speaker or fixed for speaker in speakers or nothing]
     alone = [[(a, own)] for a, own, known in zip(heard, labels, given, strict=True) if not known]
-    found = iter(estimate_speakers(alone, phones, device))
+    groups = (
+        alone[first : first + BATCH_SPEAKERS] for first in range(0, len(alone), BATCH_SPEAKERS)
+    )
+    found = (speaker for group in groups for speaker in estimate_speakers(group, phones, device))
     voices = [speaker or next(found) for speaker in given]
 
     tables: list[list[Tensor]] = [[] for _ in recordings]
@@ -98,11 +101,6 @@ def fit_formants(
             tables[piece.recording].append(table[piece.kept])
             losses[piece.recording] += curve * piece.kept.float().mean()
     return list(map(_result, heard, voices, tables, losses))
-
-
-def visible_formants(samples: np.ndarray, formants_hz: Tensor) -> Tensor:
-    """How many of each frame's formants the band of a 16 kHz recording can show."""
-    return (formants_hz < band_top_hz(samples)).sum(-1)
 
 
 def _batches(
@@ -140,6 +138,7 @@ def _fit_pieces(
         Spectra.concatenate([piece.spectra for piece in pieces]).to(device),
         owner.to(device),
         torch.tensor([piece.speaker.tract_length_sd for piece in pieces])[owner].to(device),
+        torch.stack([piece.speaker.prior_offset() for piece in pieces])[owner].to(device),
         torch.cat([piece.limits for piece in pieces]).to(device),
     )
     searched, neighbours = (index.to(device) for index in _every_few(sizes))
@@ -148,12 +147,13 @@ def _fit_pieces(
     poles, losses = descent.smooth(frames, each, len(pieces), steps, prior, optimiser)
 
     formants, order = poles[:, :FORMANTS].sort(-1)
-    bandwidths, sd = poles[:, FORMANTS:].gather(-1, order), each.sd.gather(-1, order)[:, :REPORTED]
-    solutions = best.parameters[:, each.nearest, FREQUENCIES].transpose(0, 1)
-    rivals = formants[:, None] + solutions[:, 1:] - solutions[:, :1]
+    bandwidths = poles[:, FORMANTS:].gather(-1, order)
+    reported, lone_sd = formants[:, :REPORTED], each.sd.gather(-1, order[:, :REPORTED])
+    solutions = best.parameters[:, each.nearest, FREQUENCIES][..., :REPORTED].transpose(0, 1)
+    rivals = reported[:, None] + solutions[:, 1:] - solutions[:, :1]
     margin = margin[1:, each.nearest].T
-    sd = uncertainty.standard_error(sd, formants, rivals, margin, frames.spectra.f0_hz)
-    confidence = uncertainty.confidence(sd, margin)[:, None]
+    sd = uncertainty.relative_error(frames.spectra, reported, lone_sd, each.cost, rivals, margin)
+    confidence = uncertainty.confidence(lone_sd, margin)[:, None]
     table = torch.cat([formants, bandwidths, sd, rivals[..., :3].flatten(1), confidence], 1)
     return table.cpu().split(sizes), losses.cpu().T
 
@@ -178,7 +178,7 @@ def _result(heard: Analyser, speaker: Speaker, tables: list[Tensor], losses: Ten
         place = torch.from_numpy(np.interp(np.arange(length), known, np.arange(len(known))))
         table = between_frames(torch.cat(tables)[None], place.long(), place.frac().float())[0]
     else:
-        neutral = priors.shape_means()[list(priors.SHAPES_HZ).index("ə"), POLES]
+        neutral = priors.shape_means(torch.ones(1))[list(priors.SHAPES_HZ).index("ə"), 0, POLES]
         row = [neutral, torch.zeros(REPORTED), neutral[:3].repeat(starts.RIVALS), torch.zeros(1)]
         table = torch.cat(row).expand(length, -1)
     formants, bandwidths, sd, rivals, confidence = table.split(_COLUMNS, 1)
@@ -191,7 +191,7 @@ def _result(heard: Analyser, speaker: Speaker, tables: list[Tensor], losses: Ten
     formants_hz = in_hz(formants)
     visible = (formants_hz < heard.top_hz(speaker.scale)).sum(-1) * (len(known) > 0)
     seen = measured[:, None] & (torch.arange(REPORTED) < visible[:, None])
-    sd = torch.where(seen, sd, sd.maximum(torch.tensor(uncertainty.UNMEASURED_SD)))
+    sd = uncertainty.at_least_a_guess(sd, ~seen)
     return FormantFit(
         formants_hz=formants_hz,
         bandwidths_hz=in_hz(bandwidths, "bandwidths_hz"),
@@ -200,7 +200,7 @@ def _result(heard: Analyser, speaker: Speaker, tables: list[Tensor], losses: Ten
         losses=losses / max(len(known), 1),
         speaker=speaker,
         standard_error_hz=sd * formants_hz[:, :REPORTED],
-        uncertain=sd > uncertainty.UNCERTAIN_SD,
+        uncertain=sd > torch.tensor(uncertainty.UNCERTAIN_SD),
         measured=measured,
         smoothed=measured & torch.from_numpy(~heard.clean),
         rivals_hz=in_hz(rivals).unflatten(1, (starts.RIVALS, 3)),

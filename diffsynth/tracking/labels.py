@@ -18,18 +18,18 @@ ANYTHING_HZ = ((10, 10, 10), (1e5, 1e5, 1e5))
 
 F1_HZ = {"open": (480, 1200), "close": (150, 560)}
 F2_HZ = {
-    "front": {"open": (1150, 2300), "close": (1750, 2900)},
+    "front": {"open": (1420, 2300), "close": (1980, 2900)},
     "back": {"open": (750, 1600), "close": (450, 1800)},
 }
 """For the reference tract, at the corners of the vowel chart. Many languages front their /u/."""
-ROUNDING = 0.75
-"""Rounding a front vowel lowers its least F2 by this factor."""
+ROUNDING, LAX = 0.72, 0.82
+"""A front vowel's least F2 is lower by these factors if it is rounded, or lax."""
 LEAST_F3_HZ, RHOTIC_F3_HZ = 1900, (1200, 2500)
 
 MIDDLE = (0.1, 0.9)
 """The share of a vowel for which its label holds: its edges belong to the consonants too."""
 SOFTNESS = 0.15
-MOST_COST = 12.0
+MOST_COST = 16.0
 """The cost rises to this as a log formant leaves its range by about SOFTNESS, so that a clear
 spectrum overrules a wrong label."""
 
@@ -44,6 +44,7 @@ def vowel_range_hz(vowel: Phone) -> np.ndarray:
 
     front = at_height(F2_HZ["front"]) * [ROUNDING if vowel.rounded else 1, 1]
     f2_hz = front ** (1 - vowel.backness) * at_height(F2_HZ["back"]) ** vowel.backness
+    f2_hz[0] *= LAX if vowel.ipa[0] in "ɪʏɛæ" else 1
     rhotic = any(mark in vowel.ipa for mark in "ɚɝ˞")
     f3_hz = RHOTIC_F3_HZ if rhotic else (LEAST_F3_HZ, ANYTHING_HZ[1][2])
     own = np.stack([at_height(F1_HZ), f2_hz, f3_hz], 1)

@@ -11,9 +11,8 @@ from diffsynth.losses.robust import pseudo_huber
 
 INDEPENDENT_FRAMES = 2
 """Analysis windows overlap, so this many control frames (10 ms) count as one observation."""
-JUMP_SD = 0.04
+JUMP_SD = (0.1, 0.08, 0.05, 0.05)
 """The usual change of a log formant between candidates 10 ms apart; each has its own error too."""
-PATH_FORMANTS = 5
 
 
 def step_scales(frame: Tensor, owner: Tensor, smoothness: float) -> tuple[Tensor, Tensor]:
@@ -34,8 +33,9 @@ def path_excess(cost: Tensor, log_formants: Tensor, weight: Tensor, walk: Tensor
         weight, walk: From `step_scales`.
     """
     moves = cost.new_zeros(len(cost), len(cost), len(walk))
-    for track in log_formants.permute(2, 0, 1)[:PATH_FORMANTS].contiguous():
-        moves += pseudo_huber((track[None, :, 1:] - track[:, None, :-1]) / (JUMP_SD * walk))
+    tracks = log_formants.permute(2, 0, 1)[: len(JUMP_SD)].contiguous()
+    for track, jump_sd in zip(tracks, JUMP_SD, strict=True):
+        moves += pseudo_huber((track[None, :, 1:] - track[:, None, :-1]) / (jump_sd * walk))
     lattice = (cost.nan_to_num(1e6).T, (moves.nan_to_num(1e6) * weight).permute(2, 0, 1))
     excess = min_marginals(*(table.cpu().contiguous().numpy() for table in lattice))
     return torch.from_numpy(excess.T).to(cost)

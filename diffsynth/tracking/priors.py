@@ -3,11 +3,13 @@
 Parameters are laid out as in `frame_model`, on the scale of the reference tract.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from diffsynth.models.base import FORMANTS
-from diffsynth.tracking.frame_model import FREQUENCIES, by_kind
+from diffsynth.tracking.frame_model import FREQUENCIES, PAIR, by_kind
 from diffsynth.tracking.settings import PriorSettings
 
 SHAPES_HZ = {
@@ -32,69 +34,64 @@ SHAPES_HZ = {
 values are ours, and rough: they only have to put a start near every local minimum."""
 
 UPPER_HZ = (4500, 5500)
-SHAPE_SD = (0.22, 0.14, 0.09, 0.08, 0.09, 0.09)
+SHAPE_SD = (0.22, 0.14, 0.09, 0.08, 0.08, 0.08)
 """The standard deviation of each log formant about the nearest shape's."""
 SHAPE_DEGREES = 6.0
 """Degrees of freedom of the Student distribution about a shape, so that data can overrule it."""
 
-MEDIAN_BANDWIDTHS_HZ = (100, 120, 170, 250, 300, 400)
+MEDIAN_BANDWIDTHS_HZ = (100, 120, 180, 260, 300, 400)
 BANDWIDTH_SD = 0.8
 """Bandwidths are log-normal. The medians exceed the synthesizer's defaults, which are for a closed
 glottis: three periods of a real voice include the open phase's losses, and some movement."""
 
-BELOW_F0_SD = 0.1
-"""Of log F1 below log F0. Speakers and singers open the mouth to keep F1 from falling below F0."""
+ABOVE_F0 = 0.1
+"""Speakers and singers open the mouth to keep log F1 about this far above log F0. The harmonics
+alone cannot tell on which side of the first it lies."""
 
-SOURCE_SD = (1.5, 1.5, 3.0, 3.0, 1.5, 1.5, 1.5, 1.5, 1.5)
-"""Of the source curves' coefficients: a real harmonic's usual residual in dB."""
+SOURCE_MEAN = (0, -3.0, -1.2, 0, 0.4, 0.2, 0, 0, 0)
+SOURCE_SD = (1.5, 3.0, 4.0, 2.0, 1.5, 1.5, 1.5, 1.5, 1.5)
+"""Of the source curves' coefficients. The means are those of real voices, which fall faster than
+6 dB an octave: a fit that expected otherwise would make up the fall with an extra low pole."""
 
 NASAL_POLES_HZ = (280, 950)
 PAIR_SD = (0.3, 0.3)
-PAIR_COST = 3.0
+PAIR_COST = 2.5
 """The pair's pole lies near the nose's first resonance, or near its second and the trachea's. To
 use the pair at all costs this much."""
 FIXED = 1e8
 """The precision of a parameter that is not to move."""
 
 
-def shape_means() -> Tensor:
-    """The prior mean of each shape, with the pair cancelled, ``(shapes, parameters)``."""
-    means = by_kind(0, 0, 0, log_khz(MEDIAN_BANDWIDTHS_HZ)).repeat(len(SHAPES_HZ), 1)
+def shape_means(f0_hz: Tensor) -> Tensor:
+    """Each shape's prior mean, with the pair cancelled, ``(shapes, frames, parameters)``."""
+    means = by_kind(0, SOURCE_MEAN, 0, log_khz(MEDIAN_BANDWIDTHS_HZ)).repeat(len(SHAPES_HZ), 1)
     means[:, FREQUENCIES] = log_khz([(*shape, *UPPER_HZ) for shape in SHAPES_HZ.values()])
+    means = means.to(f0_hz)[:, None].repeat(1, len(f0_hz), 1)
+    means[..., FREQUENCIES.start].clamp_(min=log_khz(f0_hz) + ABOVE_F0)
     return means
 
 
-def log_khz(frequency_hz: object) -> Tensor:
+def log_khz(frequency_hz: Any) -> Tensor:
     """Frequencies in the unit of the parameters."""
     return (torch.as_tensor(frequency_hz) / 1000).log()
 
 
 def precision(prior: PriorSettings, nasal: Tensor, shape_weight: float = 1.0) -> Tensor:
-    """The normal prior that stands in for `frame_cost` in a step, for each of ``nasal``."""
-    formants = shape_weight * prior.tract * torch.tensor(SHAPE_SD) ** -2
-    pairs = (FIXED, torch.tensor(PAIR_SD) ** -2)
-    both = [
-        by_kind(pair, torch.tensor(SOURCE_SD) ** -2, formants, prior.bandwidth / BANDWIDTH_SD**2)
-        for pair in pairs
-    ]
-    return torch.stack(both).to(nasal.device)[nasal.long()]
-
-
-def frame_cost(departure: Tensor, size_sd: Tensor, prior: PriorSettings) -> Tensor:
-    """The prior's cost of parameters that lie ``(..., frames, parameters)`` from their mean."""
-    shape = shape_cost(departure[..., FREQUENCIES], size_sd)
-    return prior.tract * shape + nuisance_cost(departure, prior)
+    """The normal prior that a Gauss-Newton step uses, ``(*nasal.shape, parameters)``."""
+    both = _nuisance_precision(prior).repeat(2, 1)
+    both[:, FREQUENCIES] = shape_weight * prior.tract * torch.tensor(SHAPE_SD) ** -2
+    both[0, PAIR] = FIXED
+    return both.to(nasal.device)[nasal.long()]
 
 
 def nuisance_cost(departure: Tensor, prior: PriorSettings) -> Tensor:
-    """The part of `frame_cost` that is not for the formants' frequencies."""
-    weights = by_kind(
-        torch.tensor(PAIR_SD) ** -2,
-        torch.tensor(SOURCE_SD) ** -2,
-        0,
-        prior.bandwidth / BANDWIDTH_SD**2,
-    )
-    return (departure.square() * weights.to(departure)).sum(-1) / 2
+    """The cost of the pair, source and bandwidths, ``(..., parameters)`` from their means."""
+    return (departure.square() * _nuisance_precision(prior).to(departure)).sum(-1) / 2
+
+
+def _nuisance_precision(prior: PriorSettings) -> Tensor:
+    pair, source = (torch.tensor(sd) ** -2 for sd in (PAIR_SD, SOURCE_SD))
+    return by_kind(pair, source, 0, prior.bandwidth / BANDWIDTH_SD**2)
 
 
 def shape_cost(departure: Tensor, size_sd: Tensor | float) -> Tensor:
@@ -110,6 +107,7 @@ def shape_cost(departure: Tensor, size_sd: Tensor | float) -> Tensor:
     return (SHAPE_DEGREES + FORMANTS) / 2 * torch.log1p(square / SHAPE_DEGREES)
 
 
-def low_f1_cost(log_f1: Tensor, f0_hz: Tensor) -> Tensor:
-    """A half-Cauchy density. The harmonics alone cannot tell on which side of the first F1 lies."""
-    return 3 * torch.log1p(((log_khz(f0_hz) - log_f1).clamp(min=0) / BELOW_F0_SD).square())
+def best_size(departure: Tensor) -> Tensor:
+    """The log scale that best explains a departure from a shape: its precision-weighted mean."""
+    weights = departure.new_tensor(SHAPE_SD) ** -2
+    return (departure * weights).sum(-1) / weights.sum()

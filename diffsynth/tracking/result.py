@@ -10,8 +10,6 @@ from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.tracking.speaker import Speaker
 from diffsynth.tracking.starts import RIVAL
 
-REPORTED = 4
-"""The formants that get a standard error and a mark."""
 POINTS = np.array([0.2, 0.5, 0.8])
 
 
@@ -35,7 +33,7 @@ class FormantFit:
             the answer stands in.
 
     Example:
-        >>> from diffsynth.analysis.voicing import find_voicing
+        >>> from diffsynth.analysis import find_voicing
         >>> from diffsynth.tracking import fit_formants
         >>> silence = np.zeros(1600, np.float32)
         >>> (fit,) = fit_formants([(silence, find_voicing(silence, 16000))])

@@ -13,7 +13,7 @@ from diffsynth.validation import checked
 class FreeSettings:
     """Smooth formant tracks, fitted without labels."""
 
-    steps: Annotated[int, Field(ge=0, le=100_000)] = 30
+    steps: Annotated[int, Field(ge=0, le=100_000)] = 12
 
 
 @checked

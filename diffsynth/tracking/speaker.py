@@ -3,51 +3,87 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 import torch
+from pydantic import Field, PositiveFloat
 from torch import Tensor
 
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.io.segments import Segment
 from diffsynth.phones import Phone
 from diffsynth.tracking import priors, starts
-from diffsynth.tracking.frame_model import FREQUENCIES, gauss_newton
+from diffsynth.tracking.frame_model import FREQUENCIES, by_kind
 from diffsynth.tracking.labels import label_cost, label_limits
 from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.spectra import Analyser, Spectra, ceiling_hz
+from diffsynth.validation import checked
 
 Item = TypeVar("Item")
+Heard = Sequence[tuple[Analyser, Sequence[Segment]]]
+"""One speaker's recordings, each with its labels."""
 
 REFERENCE_CM = 17.5
-"""A uniform tube this long resonates at 500, 1500, 2500 Hz and so on, as our neutral shape does."""
+"""A uniform tube this long resonates at 500, 1500, 2500 Hz and so on, as our neutral shape does.
+A speaker's size is the logarithm of this over their own length."""
 
 SAMPLE_RECORDINGS = 12
-SAMPLE_FRAMES = 120
-SAMPLE_STRIDE = 6
-MOST_ALONE = 32
+FRAMES_A_RECORDING, SAMPLED_SHARE, MOST_FRAMES = 12, 0.01, 144
+"""The frames that are fitted: so many a recording, and this share of all, up to a limit."""
 
 SIZES = np.arange(-0.3, 0.8, 0.02)
-"""The log scales that are weighed: tracts from 23.6 to 8 cm."""
-START_SIZES = (-0.14, 0.0, 0.14)
+"""The sizes that are weighed: tracts from 23.6 to 8 cm."""
 SIZE_BY_F0 = {
-    "f0_hz": (70, 120, 220, 270, 400, 600),
-    "mean": (-0.05, 0, 0.16, 0.22, 0.38, 0.25),
-    "sd": (0.09, 0.07, 0.07, 0.09, 0.18, 0.15),
+    70: (-0.05, 0.09),
+    120: (0.0, 0.07),
+    220: (0.16, 0.07),
+    270: (0.22, 0.09),
+    400: (0.38, 0.18),
+    600: (0.25, 0.15),
 }
+SIZE_WITHOUT_F0 = (0.08, 0.12)
 SIZE_DEGREES = 4.0
-FRAME_SIZE_SD = 0.03
-TEMPER = 0.5
-LEAST_SIZE_SD = 0.025
+"""The size's prior is Student's, with this mean and scale at each median F0 in Hz. A voice at
+400 Hz may be an infant's or a singer's, and one at 600 Hz is more often a singer's."""
+START_SIZES = (-0.5, 0.0, 0.5)
+"""Each shape starts at these distances from the prior's mean, times the root of its scale."""
+SOLUTIONS = 4
+"""A frame's likelihood of a size is that of the best among so many of its solutions."""
+
+FRAME_SIZE_SD, LEAST_SIZE_SD = 0.03, 0.025
+"""The larynx and the lips change the length from one frame to another, and so blur the estimate."""
+MOST_EVIDENCE = 15.0
+TEMPERING = 0.35
+"""Frames repeat each other's errors, so n of them count as this times the root of n. No frame can
+count more than MOST_EVIDENCE against a size."""
+
+POOLED = by_kind(0, [0] + [1] * 8, (0, 0, 0, 1, 1, 1), 1).bool()
+"""Constant for a speaker: the source but for its level, the formants above F3, and bandwidths."""
+SHRINKAGE_FRAMES = 10
+"""The usual values of those count as much as this many of the speaker's own frames."""
 
 
+@checked
 @dataclass(frozen=True)
 class Speaker:
-    """What the formant fit knows of a speaker."""
+    """What the formant fit knows of a speaker. ``dataclasses.asdict`` gives it as JSON.
 
-    tract_length_cm: float
-    tract_length_sd: float = LEAST_SIZE_SD
+    Attributes:
+        tract_length_cm: That of the uniform tube whose resonances lie about the speaker's
+            formants, with sound at 350 m/s. It is an acoustic length, and no anatomical measure.
+        tract_length_sd: Its relative standard error.
+        offsets: How the speaker's source, upper formants and bandwidths differ from the usual
+            ones. The layout is the fit's own; empty means that they do not.
+
+    Example:
+        >>> Speaker(tract_length_cm=14).scale
+        1.25
+    """
+
+    tract_length_cm: Annotated[float, Field(ge=5, le=30)]
+    tract_length_sd: PositiveFloat = LEAST_SIZE_SD
+    offsets: tuple[float, ...] = ()
 
     @property
     def scale(self) -> float:
@@ -58,103 +94,145 @@ class Speaker:
         """The speaker's row of ``speakers.csv``."""
         return {
             "tract_length_cm": round(self.tract_length_cm, 2),
+            "tract_length_se_cm": round(self.tract_length_cm * self.tract_length_sd, 2),
             "ceiling_hz": round(ceiling_hz(self.scale)),
         }
 
+    def prior_offset(self) -> Tensor:
+        """What the speaker adds to the prior mean of a frame's parameters."""
+        offset = torch.zeros(len(POOLED))
+        if self.offsets:
+            offset[POOLED] = torch.tensor(self.offsets)
+        return offset
+
 
 def speaker_sample(items: Sequence[Item]) -> list[Item]:
-    """At most 12 of a speaker's recordings, evenly spread, for `estimate_speaker`."""
+    """At most 12 of a speaker's recordings, evenly spread: enough for `estimate_speaker`.
+
+    Example:
+        >>> speaker_sample(range(120))
+        [5, 15, 25, 35, 45, 55, 65, 75, 85, 95, 105, 115]
+    """
     return [items[index] for index in _evenly(len(items), SAMPLE_RECORDINGS)]
 
 
 def estimate_speaker(
     recordings: Sequence[tuple[np.ndarray, Voicing]],
     *,
-    segments: Sequence[Sequence[Segment]] | None = None,
+    segments: Sequence[Sequence[Segment] | None] | None = None,
     phones: Mapping[str, Phone] | None = None,
     tract_length_cm: float | None = None,
     device: torch.device | str = "cpu",
 ) -> Speaker:
-    """Estimate one speaker."""
+    """Estimate a speaker from at most 144 frames, spread evenly over some of their recordings.
+
+    Args:
+        recordings: Samples at 16 kHz, each with its voicing.
+        segments, phones: Labels, as for `fit_formants`.
+        tract_length_cm: A known length. Nothing is then estimated.
+
+    Example:
+        >>> from diffsynth.analysis import find_voicing
+        >>> from diffsynth.io.audio import read_audio
+        >>> samples = read_audio("take.wav").samples
+        >>> 13 < estimate_speaker([(samples, find_voicing(samples, 16000))]).tract_length_cm < 19
+        True
+    """
     if tract_length_cm is not None:
-        return Speaker(float(tract_length_cm))
-    labels = segments or [()] * len(recordings)
-    heard = [(Analyser(*recording), own) for recording, own in zip(recordings, labels, strict=True)]
+        return Speaker(tract_length_cm)
+    labels = zip(recordings, segments or [None] * len(recordings), strict=True)
+    heard = [(Analyser(*recording), own or ()) for recording, own in labels]
     return estimate_speakers([heard], phones or {}, torch.device(device))[0]
 
 
-def estimate_speakers(groups, phones, device) -> list[Speaker]:
-    parts, limits, counts, guesses = [], [], [], []
-    for heard in groups:
-        usable = [own.frames[own.voicing.voiced[own.frames]] for own, _ in heard]
-        f0_hz = np.concatenate(
-            [[], *(own.voicing.f0_hz[at] for (own, _), at in zip(heard, usable, strict=True))]
-        )
-        mean, sd = (0.08, 0.12)
-        if len(f0_hz):
-            mean, sd = (
-                np.interp(np.median(f0_hz), SIZE_BY_F0["f0_hz"], SIZE_BY_F0[k])
-                for k in ("mean", "sd")
-            )
-        else:
-            usable = [own.frames for own, _ in heard]
-        guesses.append((mean, sd))
-        counts.append(0)
-        for (own, segments), at in zip(heard, usable, strict=True):
-            most = max(SAMPLE_FRAMES // len(heard), 1) if len(heard) > 1 else MOST_ALONE
-            at = at[_evenly(len(at), min(most, math.ceil(len(at) / SAMPLE_STRIDE)))]
-            if len(at):
-                parts.append(own.spectra(at, math.exp(mean)))
-                limits.append(label_limits(at, segments, phones))
-                counts[-1] += len(at)
+def estimate_speakers(
+    speakers: Sequence[Heard], phones: Mapping[str, Phone], device: torch.device
+) -> list[Speaker]:
+    """`estimate_speaker` for several at once. No result depends on the others."""
+    size_priors, counts, parts, limits = [], [], [], []
+    for heard in speakers:
+        size_priors.append(_size_prior(heard))
+        sampled = _sampled_frames(heard)
+        counts.append(sum(map(len, sampled)))
+        for (own, segments), frames in zip(heard, sampled, strict=True):
+            if len(frames):
+                parts.append(own.spectra(frames, math.exp(size_priors[-1][0])))
+                limits.append(label_limits(frames, segments, phones))
     if not parts:
-        return [Speaker(round(REFERENCE_CM / math.exp(m), 2), float(s)) for m, s in guesses]
-    guess = (
-        torch.tensor(guesses, dtype=torch.float32)
-        .repeat_interleave(torch.tensor(counts), 0)
-        .to(device)
-    )
+        return [Speaker(round(REFERENCE_CM / math.exp(mean), 2), sd) for mean, sd in size_priors]
+    mean, sd = torch.tensor(size_priors).repeat_interleave(torch.tensor(counts), 0).to(device).T
     spectra = Spectra.concatenate(parts).to(device)
-    likelihood = _size_likelihood(spectra, guess, torch.cat(limits).to(device)).cpu().double()
-    speakers = []
-    for (mean, sd), own in zip(guesses, likelihood.split(counts), strict=True):
-        log_prior = -(SIZE_DEGREES + 1) / 2 * np.log1p(((SIZES - mean) / sd) ** 2 / SIZE_DEGREES)
-        posterior = (TEMPER * own.sum(0) + torch.from_numpy(log_prior)).softmax(0).numpy()
-        size = posterior @ SIZES
-        size_sd = math.sqrt(posterior @ (SIZES - size) ** 2 + LEAST_SIZE_SD**2)
-        speakers.append(Speaker(round(REFERENCE_CM / math.exp(size), 2), round(size_sd, 3)))
-    return speakers
+    cost, departure = _solutions(spectra, mean, sd, torch.cat(limits).to(device))
+    each = zip(size_priors, cost.cpu().split(counts), departure.cpu().split(counts), strict=True)
+    return [_pool(*own) for own in each]
 
 
-KEPT = 8
-CAP = 6.0
-STEPS = starts.FIRST_STEPS
+def _size_prior(heard: Heard) -> tuple[float, float]:
+    f0_hz = np.concatenate([[], *(own.voicing.f0_hz[own.voiced_frames] for own, _ in heard)])
+    if len(f0_hz) == 0:
+        return SIZE_WITHOUT_F0
+    columns = np.array(list(SIZE_BY_F0.values())).T
+    mean, sd = (float(np.interp(np.median(f0_hz), list(SIZE_BY_F0), own)) for own in columns)
+    return mean, sd
 
 
-def _size_likelihood(spectra: Spectra, guess: Tensor, limits: Tensor) -> Tensor:
-    """The log likelihood of each of SIZES, ``(frames, sizes)``."""
-    prior = PriorSettings()
-    shapes = priors.shape_means().to(guess)
-    mean = shapes[:, None].repeat(len(START_SIZES), len(spectra), 1)
-    offsets = (
-        guess.new_tensor(START_SIZES).repeat_interleave(len(shapes))[:, None]
-        * (guess[:, 1] / 0.08).sqrt()
-    )
-    mean[..., FREQUENCIES] += offsets[..., None]
-    oral = torch.zeros_like(mean[..., 0], dtype=torch.bool)
-    fits = gauss_newton(spectra, starts.widened(mean), mean, priors.precision(prior, oral), STEPS)
-    parameters = starts.in_order(fits.parameters)
-    cost = fits.cost + priors.nuisance_cost(parameters - mean, prior)
-    sizes = guess.new_tensor(SIZES) - guess[:, :1]
-    shape = torch.arange(len(mean), device=guess.device) % len(shapes)
-    formants = parameters[..., FREQUENCIES]
-    departure = formants - shapes[shape, None, FREQUENCIES]
-    cost = cost[..., None] + priors.shape_cost(
-        departure[:, :, None] - sizes[..., None], FRAME_SIZE_SD
-    )
-    cost = cost + label_cost((formants[None] - sizes.T[:, None, :, None]), limits).permute(1, 2, 0)
-    least = cost.nan_to_num(1e6).amin(0)
-    return torch.log(torch.exp(least.amin(-1, keepdim=True) - least) + math.exp(-CAP))
+def _sampled_frames(heard: Heard) -> list[np.ndarray]:
+    """Some of each recording's voiced frames, or if the speaker only whispers, of those."""
+    usable = [own.voiced_frames for own, _ in heard]
+    if not any(map(len, usable)):
+        usable = [own.frames for own, _ in heard]
+    firsts = np.cumsum([0, *map(len, usable)])
+    wanted = FRAMES_A_RECORDING * len(heard) + int(SAMPLED_SHARE * firsts[-1])
+    places = _evenly(firsts[-1], min(wanted, MOST_FRAMES))
+    own = np.split(places, places.searchsorted(firsts[1:]))
+    return [frames[at - first] for frames, at, first in zip(usable, own, firsts, strict=False)]
+
+
+def _solutions(spectra: Spectra, mean: Tensor, sd: Tensor, limits: Tensor) -> tuple[Tensor, Tensor]:
+    """Fit frames from every shape at several sizes, and keep the best few solutions.
+
+    Args:
+        spectra: Measured at the ``mean`` of each frame's size prior, whose scale is ``sd``.
+
+    Returns:
+        Their cost if the speaker has each of SIZES, ``(frames, SOLUTIONS, sizes)``, and their
+        departure from the shape that they started in, ``(frames, SOLUTIONS, parameters)``.
+    """
+    shapes, prior = priors.shape_means(spectra.f0_hz), PriorSettings()
+    start_size = mean.new_tensor(START_SIZES).repeat_interleave(len(shapes))[:, None] * sd.sqrt()
+    shapes = shapes.repeat(len(START_SIZES), 1, 1)
+    start = shapes.clone()
+    start[..., FREQUENCIES] += start_size[..., None]
+    fitted, cost = starts.fit_from_shapes(spectra, start, prior)
+
+    departure = fitted - shapes
+    own_size = priors.best_size(departure[..., FREQUENCIES])[..., None]
+    cost = cost + priors.nuisance_cost(departure, prior)
+    cost = (cost + label_cost(fitted[..., FREQUENCIES] - own_size, limits)).nan_to_num(math.inf)
+    at_any_size = cost + priors.shape_cost(departure[..., FREQUENCIES], 2 * sd)
+    chosen = at_any_size.topk(SOLUTIONS, 0, largest=False).indices.T
+    best = chosen, torch.arange(len(spectra), device=mean.device)[:, None]
+    departure, sizes = departure[best], mean.new_tensor(SIZES) - mean[:, None]
+    shifted = departure[:, :, None, FREQUENCIES] - sizes[:, None, :, None]
+    return cost[best][..., None] + priors.shape_cost(shifted, FRAME_SIZE_SD), departure
+
+
+def _pool(size_prior: tuple[float, float], cost: Tensor, departure: Tensor) -> Speaker:
+    """The size's posterior mean, and the median departures of the solutions that go with it."""
+    (mean, sd), frames = size_prior, len(cost)
+    least = cost.double().amin(1)
+    log_likelihood = torch.log(torch.exp(least.amin(1, True) - least) + math.exp(-MOST_EVIDENCE))
+    log_prior = -(SIZE_DEGREES + 1) / 2 * np.log1p(((SIZES - mean) / sd) ** 2 / SIZE_DEGREES)
+    evidence = TEMPERING * log_likelihood.sum(0) / math.sqrt(max(frames, 1))
+    posterior = (evidence + torch.from_numpy(log_prior)).softmax(0).numpy()
+    size = posterior @ SIZES
+    size_sd = math.sqrt(posterior @ (SIZES - size) ** 2 + LEAST_SIZE_SD**2)
+
+    own = departure[torch.arange(frames), cost[..., posterior.argmax()].argmin(1)]
+    own[:, FREQUENCIES] -= size - mean
+    offsets = own[:, POOLED].median(0).values.tolist() if frames else []
+    shrunk = tuple(round(offset * frames / (frames + SHRINKAGE_FRAMES), 3) for offset in offsets)
+    return Speaker(round(REFERENCE_CM / math.exp(size), 2), round(size_sd, 3), shrunk)
 
 
 def _evenly(length: int, most: int) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from diffsynth.analysis import noise
 from diffsynth.analysis.goertzel import power_at_multiples
 from diffsynth.analysis.harmonics import (
     FIRST_HARMONIC_DB,
@@ -17,14 +16,17 @@ from diffsynth.analysis.harmonics import (
     harmonic_power,
     harmonic_weight,
 )
+from diffsynth.analysis.noise import BIN_HZ, noise_power
 from diffsynth.analysis.voicing import Voicing
 from diffsynth.klatt.circuit import RATE_HZ
 
-CEILING_HZ = 5500.0
+CEILING_HZ = 4800.0
 """The end of the band that is fitted, for the reference tract. It scales with the formants."""
 HIGHEST_HZ = 7600.0
 """Resampling to 16 kHz leaves the spectrum flat up to here."""
 
+LEAST_WINDOW_S = 0.016
+"""A high voice is read over more than three periods, which lets in less of its breath."""
 LOWEST_F0_HZ = 60.0
 """Three periods of a lower voice are too long for it to hold still."""
 GRID_HZ = 100.0
@@ -34,7 +36,7 @@ GRID_TAPER = np.array([1, 2, 3, 3, 3, 2, 1], np.float32) / 15
 CREAK_WEIGHT, WHISPER_WEIGHT = 0.6, 0.25
 """A point of it counts for this much of a harmonic: neighbours overlap, and noise is random."""
 
-WHISPER_BAND_HZ = (400, 3500)
+WHISPER_BAND_HZ = (400, 4000)
 WHISPER_OVER_HISS, WHISPER_OVER_NOISE = 3.0, 10.0
 WHISPER_FRAMES = 7
 """Unvoiced sound was made at the glottis if, for this long, its mean power in this band is that
@@ -42,7 +44,9 @@ many times the mean above the band, and the noise's."""
 
 NOISE_VARIANCE = 2.0
 """What a level's variance gains when it is all noise, as a multiple of a clean harmonic's."""
-NOISE_GAIN = 1.0
+NOISE_SHARE = 0.5
+"""A weak harmonic and noise add to a level whose mean in dB is below the sum of their powers. The
+floor is this share of the noise's power, which is about right for noise alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +56,22 @@ class Spectra(Harmonics):
     Attributes:
         f0_hz: The spacing of each frame's points, over its speaker's scale.
         noise_db: The steady noise at each point, on the scale of ``level_db``.
-        smoothed: Whether the points are a smoothed spectrum's, ``(frames,)``.
     """
 
     noise_db: Tensor
-    smoothed: Tensor
 
 
 class Analyser:
     """Measures the spectra of one recording, or of one stretch of it.
 
+    Args:
+        samples: At 16 kHz.
+        hidden: A mask of frames that are not to be fitted.
+
     Attributes:
         frames: Those that have formants to fit: the voiced ones, whisper and aspiration.
+        voiced_frames: The voiced ones among them.
+        clean: Whether a frame is read at its harmonics, ``(all frames,)``.
     """
 
     def __init__(
@@ -71,53 +79,51 @@ class Analyser:
     ) -> None:
         self._samples, self.voicing = np.require(samples, np.float32, ["C", "W"]), voicing
         self.clean = voicing.clean & (voicing.f0_hz >= LOWEST_F0_HZ)
-        self._noise = noise.noise_power(self._samples, self.clean | voicing.silent)
+        self._band_hz = band_top_hz(self._samples, HIGHEST_HZ)
+        self._noise = noise_power(self._samples, voicing, self.clean)
         self._grid = self._smoothed_power(~self.clean & ~voicing.silent)
         seen = True if hidden is None else ~hidden
         self.frames = np.flatnonzero((voicing.voiced | self._whispered()) & seen)
-        self._band_hz = band_top_hz(self._samples, HIGHEST_HZ)
+        self.voiced_frames = self.frames[voicing.voiced[self.frames]]
 
     def top_hz(self, scale: float) -> float:
         """The end of the band that is fitted, for formants this many times the reference's."""
         return min(self._band_hz, ceiling_hz(scale))
 
     def spectra(self, frames: np.ndarray, scale: float) -> Spectra:
-        """The spectra of some of ``self.frames``."""
-        top_hz, clean = self.top_hz(scale), self.clean[frames]
-        spacing_hz = np.where(clean, self.voicing.f0_hz[frames], GRID_HZ)
-        harmonics = harmonic_power(self._samples, frames[clean], spacing_hz[clean], top_hz)
+        """The spectra of some of ``self.frames``, for a speaker of that scale."""
+        clean, voiced = self.clean[frames], self.voicing.voiced[frames]
+        spacing_hz = np.where(clean, self.voicing.f0_hz[frames], GRID_HZ).astype(np.float32)
+        power = self._power(frames, self.top_hz(scale))
+        number = np.arange(1, power.shape[1] + 1, dtype=np.float32)
+        frequency_hz = spacing_hz[:, None] * number
+        floor = NOISE_SHARE * self._noise_at(frequency_hz)
+
+        # A voice falls 6 dB an octave, and the noise of a whisper does not.
+        gain = np.where(voiced[:, None], number**2, np.float32(1))
+        gain /= (gain * power).max(1, keepdims=True, initial=1e-20)
+        level_db, noise_db = 10 * torch.from_numpy(gain * np.stack([power, floor]) + 1e-12).log10()
+        level_db[:, 0] -= FIRST_HARMONIC_DB
+
+        kind = np.where(clean, 1, np.where(voiced, CREAK_WEIGHT, WHISPER_WEIGHT)).astype(np.float32)
+        trust = kind[:, None] * power / (power + NOISE_VARIANCE * np.minimum(floor, power) + 1e-30)
+        weight = harmonic_weight(level_db, *map(torch.from_numpy, (number, frequency_hz / scale)))
+        root_weight = (weight * torch.from_numpy(trust)).sqrt()
+        spacing = torch.from_numpy(spacing_hz / scale).float()
+        return Spectra(torch.from_numpy(frames), spacing, level_db, root_weight, noise_db)
+
+    def _power(self, frames: np.ndarray, top_hz: float) -> np.ndarray:
+        """``(frames, points)``, with zero above the top."""
+        clean = self.clean[frames]
+        f0_hz = self.voicing.f0_hz[frames[clean]]
+        harmonics = harmonic_power(self._samples, frames[clean], f0_hz, top_hz, LEAST_WINDOW_S)
         grid = self._grid[frames[~clean], : 0 if clean.all() else math.ceil(top_hz / GRID_HZ) - 1]
         power = np.zeros((len(frames), max(harmonics.shape[1], grid.shape[1])), np.float32)
         power[clean, : harmonics.shape[1]], power[~clean, : grid.shape[1]] = harmonics, grid
+        return power
 
-        number = np.arange(1, power.shape[1] + 1, dtype=np.float32)
-        frequency_hz = spacing_hz.astype(np.float32)[:, None] * number
-        hertz = np.interp(np.arange(0, RATE_HZ // 2, 16), noise.BAND_CENTRES_HZ, self._noise)
-        floor = NOISE_GAIN * hertz.astype(np.float32).take(
-            (frequency_hz / 16).astype(int), mode="clip"
-        )
-        voiced = self.voicing.voiced[frames]
-        gain = np.where(
-            voiced[:, None], number**2, 1
-        )  # a voice falls 6 dB an octave; noise is flat
-        gain /= (gain * power).max(1, keepdims=True, initial=1e-20)
-        level_db, noise_db = (
-            10 * torch.from_numpy(gain * p + 1e-12).log10() for p in (power, floor)
-        )
-        level_db[:, 0] -= FIRST_HARMONIC_DB
-
-        weight = harmonic_weight(level_db, *map(torch.from_numpy, (number, frequency_hz / scale)))
-        kind = np.where(clean, 1, np.where(voiced, CREAK_WEIGHT, WHISPER_WEIGHT))[:, None]
-        share = power / (power + NOISE_VARIANCE * np.minimum(floor, power) + 1e-30)
-        weight *= torch.from_numpy(kind.astype(np.float32) * share)
-        return Spectra(
-            torch.from_numpy(frames),
-            torch.from_numpy(spacing_hz / scale).float(),
-            level_db,
-            weight.sqrt(),
-            noise_db,
-            torch.from_numpy(~clean),
-        )
+    def _noise_at(self, frequency_hz: np.ndarray) -> np.ndarray:
+        return self._noise.take((frequency_hz * (1 / BIN_HZ)).astype(np.intp), mode="clip")
 
     def _smoothed_power(self, wanted: np.ndarray) -> np.ndarray:
         """``(frames, points)`` at the multiples of GRID_HZ; zero where it is not wanted."""
@@ -136,7 +142,7 @@ class Analyser:
     def _whispered(self) -> np.ndarray:
         low, high = (round(edge_hz / GRID_HZ) for edge_hz in WHISPER_BAND_HZ)
         inside, above = self._grid[:, low:high].mean(1), self._grid[:, high:].mean(1)
-        floor = np.interp(GRID_HZ * np.arange(low, high), noise.BAND_CENTRES_HZ, self._noise).mean()
+        floor = self._noise_at(GRID_HZ * np.arange(low, high)).mean()
         likely = inside > np.maximum(WHISPER_OVER_HISS * above, WHISPER_OVER_NOISE * floor)
         run = np.ones(WHISPER_FRAMES)
         whole_runs = np.convolve(likely & ~self.voicing.voiced, run) == WHISPER_FRAMES

@@ -4,6 +4,7 @@ Frames are fitted from each shape of the vocal tract. The best few solutions are
 and without a nasal pair, and the path through them that is cheapest over the recording wins.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -24,24 +25,26 @@ from diffsynth.tracking.paths import INDEPENDENT_FRAMES, path_excess, step_scale
 from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.spectra import Spectra
 
-STRIDE = 4
+STRIDE = 8
 """The search is made in one control frame of this many."""
+
 WIDENING = 0.5
 """Log bandwidths start this much too wide, so that a formant feels its peak from further off."""
+FIRST_DAMPING_SD = (0.3, 30.0, 0.07, 1.5)
+"""Short steps let each start find the minimum nearest to it, so that rivals stay apart."""
+_BUT_PAIR = slice(SOURCE.start, BANDWIDTHS.stop)
+_BUT_PAIR_AND_BANDWIDTHS = slice(SOURCE.start, FREQUENCIES.stop)
+FIRST_STEPS = (SOURCE, _BUT_PAIR_AND_BANDWIDTHS, _BUT_PAIR_AND_BANDWIDTHS, _BUT_PAIR, NOTHING)
+SECOND_STEPS = (EVERYTHING, EVERYTHING, NOTHING)
 
-_BUT_BANDWIDTHS, _BUT_PAIR = (
-    slice(SOURCE.start, FREQUENCIES.stop),
-    slice(SOURCE.start, BANDWIDTHS.stop),
-)
-FIRST_STEPS = (SOURCE, _BUT_BANDWIDTHS, _BUT_BANDWIDTHS, _BUT_BANDWIDTHS, _BUT_PAIR, NOTHING)
-SECOND_STEPS = (EVERYTHING, EVERYTHING, EVERYTHING, NOTHING)
-FINALISTS = 4
+FINALIST_DISTANCES = (0.08, 0.25)
+"""Besides the best, one solution goes on that differs from it by this much in a log formant, and
+one that differs so much that it numbers the peaks differently."""
 PAIR_START = 0.15
 """The zero starts this far above its pole: where they cancel, the pole has no gradient."""
 
-DISTINCT = 0.06
 RIVAL = 0.1
-"""Solutions this far apart in a log formant are different minima, and different answers."""
+"""Solutions this far apart in log F1, F2 or F3 are different answers."""
 RIVALS = 2
 NO_RIVAL = 100.0
 """The margin of a solution that has no rival."""
@@ -53,13 +56,15 @@ class Frames:
 
     Attributes:
         owner: Which piece each came from, ``(frames,)``.
-        size_sd: The standard deviation of its speaker's log scale.
+        size_sd: The standard deviation of its speaker's log scale, ``(frames,)``.
+        offset: What its speaker adds to the prior's mean, ``(frames, parameters)``.
         limits: The range that its label allows to F1, F2 and F3, ``(frames, 2, 3)``.
     """
 
     spectra: Spectra
     owner: Tensor
     size_sd: Tensor
+    offset: Tensor
     limits: Tensor
 
     def __getitem__(self, index: Tensor) -> "Frames":
@@ -73,20 +78,34 @@ class Candidates:
     Attributes:
         parameters, mean: As fitted, and their prior's mean, ``(candidates, frames, parameters)``.
         nasal: Whether the pair is in use, ``(candidates, frames)``.
-        cost: The negative log posterior, ``(candidates, frames)``.
     """
 
     parameters: Tensor
     mean: Tensor
     nasal: Tensor
-    cost: Tensor
 
-    def __getitem__(self, index: tuple[Tensor | slice, Tensor]) -> "Candidates":
+    def __getitem__(self, index: tuple[Tensor, Tensor]) -> "Candidates":
         return Candidates(*(value[index] for value in vars(self).values()))
 
     def choose(self, which: Tensor) -> "Candidates":
         """The candidates that ``(chosen, frames)`` names in each frame."""
         return self[which, torch.arange(which.shape[-1], device=which.device)]
+
+    def excess(
+        self, data_cost: Tensor, frames: Frames, prior: PriorSettings, stride: int
+    ) -> Tensor:
+        """What the best path through each costs more than the best of all.
+
+        Args:
+            data_cost: Each one's negative log likelihood, ``(candidates, frames)``.
+            stride: How many control frames each frame stands for.
+        """
+        formants, departure = self.parameters[..., FREQUENCIES], self.parameters - self.mean
+        tract = priors.shape_cost(departure[..., FREQUENCIES], frames.size_sd)
+        cost = data_cost + prior.tract * tract + priors.nuisance_cost(departure, prior)
+        cost = cost + priors.PAIR_COST * self.nasal + label_cost(formants, frames.limits)
+        scales = step_scales(frames.spectra.frame, frames.owner, prior.smoothness)
+        return path_excess(cost * (stride / INDEPENDENT_FRAMES), formants, *scales)
 
 
 def search(frames: Frames, prior: PriorSettings) -> tuple[Candidates, Tensor]:
@@ -96,56 +115,42 @@ def search(frames: Frames, prior: PriorSettings) -> tuple[Candidates, Tensor]:
         Each frame's winner and then its RIVALS, and what the best path through each costs more
         than the winner's. Where there is no rival, the winner stands in, at NO_RIVAL.
     """
-    means = priors.shape_means().to(frames.size_sd)[:, None].expand(-1, len(frames.owner), -1)
-    oral = torch.zeros_like(means[..., 0], dtype=torch.bool)
-    first = fit_candidates(frames, widened(means), means, oral, prior, FIRST_STEPS)
-    finalists = first.choose(
-        _distinct(first, excess(frames, first, prior), FINALISTS, DISTINCT, 4)[0]
-    )
+    mean = priors.shape_means(frames.spectra.f0_hz) + frames.offset
+    fitted, cost = fit_from_shapes(frames.spectra, mean, prior)
+    first = Candidates(fitted, mean, torch.zeros_like(cost, dtype=torch.bool))
+    excess = first.excess(cost, frames, prior, STRIDE)
+    start = _with_pairs(first.choose(_distinct(fitted, excess, FINALIST_DISTANCES)[0]))
 
-    kinds = 1 + len(priors.NASAL_POLES_HZ)
-    start, mean = (x.repeat(kinds, 1, 1) for x in (finalists.parameters, finalists.mean))
-    nasal = (
-        torch.arange(len(start), device=start.device)[:, None].expand(start.shape[:2]) >= FINALISTS
-    )
-    poles = priors.log_khz(priors.NASAL_POLES_HZ).to(start).repeat_interleave(FINALISTS)[:, None]
-    start[FINALISTS:, :, PAIR.start] = mean[FINALISTS:, :, PAIR.start] = poles
-    start[FINALISTS:, :, PAIR.start + 1] = PAIR_START
-    second = fit_candidates(frames, start, mean, nasal, prior, SECOND_STEPS)
-    which, margin = _distinct(second, excess(frames, second, prior), 1 + RIVALS, RIVAL, 3)
-    return second.choose(torch.where(margin < NO_RIVAL, which, which[0])), margin.clamp(
-        max=NO_RIVAL
-    )
+    precision = priors.precision(prior, start.nasal)
+    fits = gauss_newton(frames.spectra, start.parameters, start.mean, precision, SECOND_STEPS)
+    second = Candidates(_in_order(fits.parameters), start.mean, start.nasal)
+    excess = second.excess(fits.cost, frames, prior, STRIDE)
+    which, margin = _distinct(second.parameters, excess, [RIVAL] * RIVALS)
+    which = torch.where(margin < NO_RIVAL, which, which[0])
+    return second.choose(which), margin.clamp(max=NO_RIVAL)
 
 
-def widened(means: Tensor) -> Tensor:
-    """Where the fit from a prior's mean starts."""
-    start = means.clone()
+def fit_from_shapes(spectra: Spectra, mean: Tensor, prior: PriorSettings) -> tuple[Tensor, Tensor]:
+    """Fit, with no pair, from prior means ``(starts, frames, parameters)``; and the cost."""
+    start = mean.clone()
     start[..., BANDWIDTHS] += WIDENING
-    return start
+    precision = priors.precision(prior, torch.zeros((), dtype=torch.bool, device=mean.device))
+    fits = gauss_newton(spectra, start, mean, precision, FIRST_STEPS, FIRST_DAMPING_SD)
+    return _in_order(fits.parameters), fits.cost
 
 
-def fit_candidates(
-    frames: Frames,
-    start: Tensor,
-    mean: Tensor,
-    nasal: Tensor,
-    prior: PriorSettings,
-    schedule: tuple[slice, ...],
-) -> Candidates:
-    """Fit from each start, and score the results."""
-    fits = gauss_newton(frames.spectra, start, mean, priors.precision(prior, nasal), schedule)
-    return scored(frames, in_order(fits.parameters), mean, nasal, fits.cost, prior)
+def _with_pairs(oral: Candidates) -> Candidates:
+    """The candidates as they are, and then again with the pair at each of its usual places."""
+    copies, count = 1 + len(priors.NASAL_POLES_HZ), len(oral.nasal)
+    start, mean = (table.repeat(copies, 1, 1) for table in (oral.parameters, oral.mean))
+    nasal = oral.nasal.repeat(copies, 1)
+    poles = priors.log_khz(priors.NASAL_POLES_HZ).to(start).repeat_interleave(count)[:, None]
+    start[count:, :, PAIR.start] = mean[count:, :, PAIR.start] = poles
+    start[count:, :, PAIR.start + 1], nasal[count:] = PAIR_START, True
+    return Candidates(start, mean, nasal)
 
 
-def scored(frames, parameters, mean, nasal, data_cost, prior) -> Candidates:
-    cost = data_cost + priors.frame_cost(parameters - mean, frames.size_sd, prior)
-    cost = cost + priors.PAIR_COST * nasal + label_cost(parameters[..., FREQUENCIES], frames.limits)
-    cost = cost + priors.low_f1_cost(parameters[..., FREQUENCIES.start], frames.spectra.f0_hz)
-    return Candidates(parameters, mean, nasal, cost)
-
-
-def in_order(parameters: Tensor) -> Tensor:
+def _in_order(parameters: Tensor) -> Tensor:
     """Renumber poles that have crossed, in place."""
     crossed = (parameters[..., FREQUENCIES].diff() < 0).any(-1)
     rows = parameters[crossed]
@@ -155,25 +160,20 @@ def in_order(parameters: Tensor) -> Tensor:
     return parameters
 
 
-def excess(
-    frames: Frames, candidates: Candidates, prior: PriorSettings, stride: int | None = None
-) -> Tensor:
-    """What the best path through each candidate costs more than the best of all."""
-    scales = step_scales(frames.spectra.frame, frames.owner, prior.smoothness)
-    cost = candidates.cost * ((stride or STRIDE) / INDEPENDENT_FRAMES)
-    return path_excess(cost, candidates.parameters[..., FREQUENCIES], *scales)
-
-
 def _distinct(
-    candidates: Candidates, excess: Tensor, count: int, distance: float, formants: int
+    parameters: Tensor, excess: Tensor, distances: Sequence[float]
 ) -> tuple[Tensor, Tensor]:
-    """The best few that differ by ``distance`` in one of the first formants, and their excess."""
-    tracks = candidates.parameters[..., FREQUENCIES].movedim(-1, 0)[:formants].contiguous()
-    chosen, least = [], []
-    for _ in range(count):
-        value, best = excess.min(0)
+    """The best candidate, then the best at each distance in F1, F2 or F3 from those before it.
+
+    Returns:
+        Their indices and their excess, ``(1 + distances, frames)``. The excess is above NO_RIVAL
+        where none is far enough.
+    """
+    tracks = parameters[..., FREQUENCIES].movedim(-1, 0)[:3].contiguous()
+    chosen, least, apart = [], [], torch.full_like(excess, torch.inf)
+    for distance in (0, *distances):
+        value, best = (excess + 100 * NO_RIVAL * (apart < distance)).min(0)
         chosen.append(best)
         least.append(value)
-        own = tracks.gather(1, best.expand(formants, 1, -1))
-        excess = excess + 1e4 * ((tracks - own).abs().amax(0) < distance)
+        apart = apart.minimum((tracks - tracks.gather(1, best.expand(3, 1, -1))).abs().amax(0))
     return torch.stack(chosen), torch.stack(least)

@@ -14,8 +14,8 @@ from klattgrid import render
 from scipy import signal
 
 from diffsynth.io.segments import Segment
+from diffsynth.klatt.circuit import RATE_HZ
 
-RATE_HZ = 16000
 CEILINGS_HZ = {"man": 5000, "woman": 5500, "boy": 6500, "girl": 6500}
 HILLENBRAND_IPA = dict(
     zip(

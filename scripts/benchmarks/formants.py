@@ -1,127 +1,194 @@
 """Formant accuracy beside Praat's Burg tracker, on rendered vowels and on real ones.
 
-python scripts/benchmarks/formants.py
+python scripts/benchmarks/formants.py [rendered] [words] [channels] [malayalam]
 """
 
-import itertools
-import tempfile
-from pathlib import Path
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+import formant_tokens as stimuli
 import numpy as np
 import pandas as pd
 import parselmouth
-import soundfile
+from formant_tokens import Token
 from harness import DATA, print_table
-from klattgrid import render
 from scipy.stats import mannwhitneyu
 
 from diffsynth import fit
+from diffsynth.analysis import find_voicing
+from diffsynth.analysis.clipping import restore_peaks
+from diffsynth.klatt.circuit import RATE_HZ
+from diffsynth.klatt.controls import FRAME_RATE_HZ
+from diffsynth.phones import from_ipa
+from diffsynth.tracking import FormantFit, estimate_speaker, fit_formants, speaker_sample
 
-COLUMNS = ["f1_hz", "f2_hz", "f3_hz"]
-GROSS = 0.1
-CEILINGS_HZ = {"man": 5000, "woman": 5500, "boy": 6500, "girl": 6500}
-
-# Peterson & Barney, "Control methods used in a study of the vowels": the means for men.
-VOWELS_HZ = [
-    (270, 2290, 3010),
-    (390, 1990, 2550),
-    (530, 1840, 2480),
-    (660, 1720, 2410),
-    (730, 1090, 2440),
-    (570, 840, 2410),
-    (440, 1020, 2240),
-    (300, 870, 2240),
-    (640, 1190, 2390),
-    (490, 1350, 1690),
-]
-SIZES = {100: 1.0, 130: 1.0, 160: 1.08, 200: 1.15, 260: 1.2, 320: 1.3}  # by F0: a tract to match
+GROSS, WHOLLY_WRONG_HZ = 0.1, 300
+HELD_OUT_SEED = 11  # the constants were chosen on vowels rendered with seeds 1 and 2
+PHONES = {ipa: from_ipa(ipa) for ipa in stimuli.HILLENBRAND_IPA.values()}
+PAIRS = "i>ɪ ɪ>i eɪ>ɛ ɛ>æ æ>ɛ ɑ>ɔ ɔ>ɑ oʊ>ʊ ʊ>u u>ʊ ʌ>ɑ ɝ>ʊ"
+NEIGHBOURS = dict(pair.split(">") for pair in PAIRS.split())
 
 
-def measure(points: pd.DataFrame, paths: dict[str, Path]) -> pd.DataFrame:
-    """Add both trackers' formants, and our confidence, to rows of name, time_s and ceiling_hz."""
-    tracks = fit(*paths.values(), preset="formants").tracks
-    rows = []
-    for name, own in points.groupby("name"):
-        ceiling_hz = own.ceiling_hz.iloc[0]
-        burg = parselmouth.Sound(str(paths[name])).to_formant_burg(maximum_formant=ceiling_hz)
-        found = tracks[name]
-        ours = np.column_stack([found.controls.formants_hz[0, :, :3], found.extra["confidence"]])
-        for index, time_s in own.time_s.items():
-            praat = [burg.get_value_at_time(k, time_s) for k in (1, 2, 3)]
-            at = [np.interp(time_s * 200, np.arange(len(ours)), track) for track in ours.T]
-            rows.append([index, *praat, *at])
-    names = [f"{who} {column}" for who in ("Praat", "diffsynth") for column in COLUMNS]
-    return points.join(pd.DataFrame(rows, columns=["row", *names, "confidence"]).set_index("row"))
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Some tokens and their fits. Values are ``(tokens, points, 3)``; NaN where there is none."""
+
+    tokens: Sequence[Token]
+    fits: Sequence[FormantFit]
+    truth_hz: np.ndarray
+    praat_hz: np.ndarray
+
+    def at_points(self, name: str = "formants_hz") -> np.ndarray:
+        """One of the fits' tracks, for F1 to F3."""
+        rows = []
+        for token, own in zip(self.tokens, self.fits, strict=True):
+            tracks = getattr(own, name).reshape(len(own.measured), -1)[:, :3].numpy()
+            frames = token.time_s * FRAME_RATE_HZ, np.arange(len(tracks))
+            rows.append(np.transpose([np.interp(*frames, track) for track in tracks.T]))
+        return np.array(rows)
+
+    def errors_hz(self) -> tuple[np.ndarray, np.ndarray]:
+        """Praat's, and ours."""
+        return np.abs(self.praat_hz - self.truth_hz), np.abs(self.at_points() - self.truth_hz)
+
+    def groups(self) -> dict[str, np.ndarray]:
+        names = np.array([token.group for token in self.tokens])
+        return {name: names == name for name in dict.fromkeys(names)}
 
 
-def errors(points: pd.DataFrame, who: str) -> tuple[np.ndarray, np.ndarray]:
-    """Absolute and relative errors, ``(points, 3)``; NaN where either side has no value."""
-    truth = points[COLUMNS].to_numpy()
-    error = np.abs(points[[f"{who} {column}" for column in COLUMNS]].to_numpy() - truth)
-    return error, error / truth
+class Heard:
+    """Tokens as `fit` reads them, and what Praat makes of them."""
+
+    def __init__(self, tokens: Sequence[Token]) -> None:
+        self.tokens = tokens
+        restored = (restore_peaks(token.samples, RATE_HZ) for token in tokens)
+        self.recordings = [(samples, find_voicing(samples, RATE_HZ)) for samples in restored]
+        self.praat_hz = np.array([burg(token) for token in tokens])
+
+    def fit(self, *, named: bool = False, labels: Sequence | None = None) -> Measured:
+        speakers = {}
+        for name in {token.speaker for token in self.tokens} if named else ():
+            own = speaker_sample([i for i, t in enumerate(self.tokens) if t.speaker == name])
+            segments = labels and [labels[i] for i in own]
+            recordings = [self.recordings[i] for i in own]
+            speakers[name] = estimate_speaker(recordings, segments=segments, phones=PHONES)
+        each = [speakers.get(token.speaker) for token in self.tokens]
+        fits = fit_formants(self.recordings, speakers=each, segments=labels, phones=PHONES)
+        truth_hz = np.array([token.truth_hz for token in self.tokens])
+        return Measured(self.tokens, fits, truth_hz, self.praat_hz)
 
 
-def report(title: str, groups: dict[str, pd.DataFrame]) -> None:
-    rows = []
-    for label, points in groups.items():
-        rows.append([label])
-        for who in ("Praat", "diffsynth"):
-            error, share = errors(points, who)
-            each = " / ".join(f"{mean:.0f}" for mean in np.nanmean(error, 0))
-            gross = np.mean(share[~np.isnan(share)] > GROSS)
-            rows[-1] += [f"{np.nanmean(error):.1f} ({each})", f"{100 * gross:.1f} %"]
-    header = ["Praat, Hz (F1 / F2 / F3)", "off by 10 %", "diffsynth, Hz", "off by 10 %"]
-    print_table([title, *header], rows)
-
-
-def rendered_vowels(folder: Path) -> None:
-    """Praat is given the ceiling that holds exactly five formants."""
-    random, paths, rows = np.random.default_rng(1), {}, []
-    for (f0_hz, size), vowel in itertools.product(SIZES.items(), VOWELS_HZ):
-        formants_hz = size * np.array([*vowel, 3500, 4500, 5500, 6500, 7500])
-        formants_hz *= random.lognormal(0, 0.02, 8)
-        bandwidths_hz = np.array([60, 90, 150, 200, 250, 300, 350, 400]) * random.lognormal(0, 0.2)
-        name = f"{f0_hz}-{vowel[0]}"
-        paths[name] = folder / f"{name}.wav"
-        samples = render([0, 0.4], f0_hz, formants_hz, bandwidths_hz)
-        soundfile.write(paths[name], samples, 16000)
-        rows += [[name, f0_hz, 5000 * size, t, *formants_hz[:3]] for t in np.linspace(0.1, 0.3, 5)]
-    points = pd.DataFrame(rows, columns=["name", "f0_hz", "ceiling_hz", "time_s", *COLUMNS])
-    points = measure(points, paths)
-    by_f0 = {f"F0 {f0_hz} Hz": group for f0_hz, group in points.groupby("f0_hz")}
-    report("KlattGrid vowels", {**by_f0, "all": points})
-
-
-def real_vowels() -> None:
-    tokens = pd.read_csv(DATA / "vowels" / "tokens.csv")
-    points = pd.read_csv(DATA / "vowels" / "formants.csv").merge(tokens, on="name")
-    points["ceiling_hz"] = points.group.map(CEILINGS_HZ)
-    points = measure(points, {path.stem: path for path in (DATA / "vowels").rglob("*.wav")})
-    # The fit's constants were chosen on every second talker.
-    unseen = points[points.talker.isin(sorted(set(points.talker))[1::2])]
-    groups = {**dict(list(points.groupby("group"))), "all": points, "talkers not tuned on": unseen}
-    report("Hillenbrand words", groups)
-    report_confidence(unseen)
-
-
-def report_confidence(points: pd.DataFrame) -> None:
-    """As in vowels.csv, a vowel's confidence is the mean from 20 to 80 % of it."""
-    points = points.assign(
-        **dict(zip("123", (errors(points, "diffsynth")[1] > GROSS).T, strict=True))
+def burg(token: Token) -> list[list[float]]:
+    found = parselmouth.Sound(token.samples.astype(float), RATE_HZ).to_formant_burg(
+        maximum_formant=token.ceiling_hz, max_number_of_formants=token.praat_formants
     )
-    vowels = points.groupby("name").tail(7).groupby("name")[["confidence", *"123"]].mean()
-    wrong = vowels[[*"123"]].max(axis=1) > 0.5
-    fifth = pd.qcut(vowels.confidence, 5, precision=2)
-    rows = [
-        [f"{span.left:.2f} to {span.right:.2f}", len(group), group.sum()]
-        for span, group in wrong.groupby(fifth, observed=True)
+    return [[found.get_value_at_time(k, time_s) for k in (1, 2, 3)] for time_s in token.time_s]
+
+
+def row(label: str, measured: Measured, chosen: np.ndarray | slice = slice(None)) -> list:
+    errors = [error[chosen] for error in measured.errors_hz()]
+    cells = [label, len(errors[0])]
+    for error in errors:
+        each = " / ".join(f"{mean:.0f}" for mean in np.nanmean(error, (0, 1)))
+        wrong = np.sum(np.nanmean(error, (1, 2)) > WHOLLY_WRONG_HZ)
+        cells += [f"{np.nanmean(error):.1f} ({each})", wrong]
+    return [*cells, f"{np.nanmean(errors[1]) / np.nanmean(errors[0]):.2f}"]
+
+
+def report(title: str, rows: list[list]) -> None:
+    header = ["Praat, Hz (F1 / F2 / F3)", "off by 300 Hz", "diffsynth, Hz", "off by 300 Hz"]
+    print_table([title, "vowels", *header, "ratio"], rows)
+
+
+def by_group(measured: Measured) -> list[list]:
+    rows = [row(name, measured, chosen) for name, chosen in measured.groups().items()]
+    return [*rows, row("all", measured)]
+
+
+def rendered() -> None:
+    report("KlattGrid vowels", by_group(Heard(list(stimuli.steady_vowels(1))).fit()))
+
+    unusual, rows = Heard(list(stimuli.unusual_voices(HELD_OUT_SEED))).fit(), []
+    for name, chosen in unusual.groups().items():
+        shares = (np.median(error / unusual.truth_hz, 1)[chosen] for error in unusual.errors_hz())
+        rows.append(
+            [name, chosen.sum(), *((share[:, 1:] < GROSS).all(1).sum() for share in shares)]
+        )
+    print_table(["F2 and F3 within 10 %", "vowels", "Praat", "diffsynth"], rows)
+
+    random, rows = np.random.default_rng(HELD_OUT_SEED), []
+    vowels = list(stimuli.steady_vowels(HELD_OUT_SEED))
+    for snr_db in (10, 20, 30):
+        noises = (stimuli.white_noise, stimuli.pink_noise)
+        noisy = Heard([noise(v, random, snr_db) for v in vowels for noise in noises]).fit()
+        se_hz = noisy.at_points("standard_error_hz")
+        covered = 100 * (noisy.errors_hz()[1] < 2 * se_hz)
+        each = (covered.mean((0, 1)), np.median(se_hz, (0, 1)))
+        cells = [" / ".join(f"{value:.0f}" for value in own) for own in each]
+        rows.append([f"{snr_db} dB", f"{covered.mean():.1f}", *cells])
+    print_table(["noise", "covered by 2 SE, %", "F1 / F2 / F3", "median SE, Hz"], rows)
+
+
+def words() -> None:
+    tokens = [token for token in stimuli.words() if not token.tuned_on]
+    heard, labels = Heard(tokens), [token.segments for token in tokens]
+    named, alone = heard.fit(named=True), heard.fit()
+    report("Speakers named", by_group(named))
+    report("Each word alone", by_group(alone))
+
+    wrong = [[replace(own, label=NEIGHBOURS[own.label]) for own in each] for each in labels]
+    first, second = (heard.fit(named=True, labels=own).at_points() for own in (labels, wrong))
+    change = 100 * np.abs(np.median(second, 1) / np.median(first, 1) - 1).max(1)
+    print(
+        f"A neighbour's label moves a vowel's most changed formant by {change.mean():.2f} % on",
+        f"average, and by over 1 % in {np.sum(change > 1)} of {len(change)}.",
+    )
+    error_hz = named.errors_hz()[1]
+    covered = (error_hz < 2 * named.at_points("standard_error_hz"))[~np.isnan(error_hz)]
+    print(f"Two standard errors cover {100 * covered.mean():.0f} % of the reference's values.")
+    doubtful = (np.mean(alone.errors_hz()[1] / alone.truth_hz > GROSS, 1) > 0.5).any(1)
+    confidence = alone.at_points("confidence").mean((1, 2))
+    area = mannwhitneyu(confidence[~doubtful], confidence[doubtful]).statistic
+    print(
+        f"Confidence finds the {doubtful.sum()} vowels with a formant 10 % off with an area under",
+        f"the ROC curve of {area / doubtful.sum() / (~doubtful).sum():.2f}.\n",
+    )
+
+
+def channels() -> None:
+    tokens = [token for token in stimuli.words() if not token.tuned_on]
+    random, talkers = np.random.default_rng(0), sorted({token.speaker for token in tokens})
+    clipped = Heard([stimuli.clipped_and_compressed(token, random) for token in tokens])
+    labels = [token.segments for token in tokens]
+    rows = [row("clipped, then Ogg; labels", clipped.fit(named=True, labels=labels))]
+    some = [token for token in tokens if token.speaker in talkers[::3]]
+    for name, channel in stimuli.CHANNELS.items():
+        rows.append(row(name, Heard([channel(token, random) for token in some]).fit(named=True)))
+    report("Speakers named", rows)
+
+
+def malayalam() -> None:
+    """Through the command, which aligns the manifest's phones. Praat is read at the same times."""
+    folder = DATA / "malayalam"
+    vowels = pd.DataFrame(map(vars, fit(folder / "manifest.csv", preset="formants").vowels))
+    front = vowels[vowels.phone.str.contains("[ie]")]
+    praat_hz = [
+        parselmouth.Sound(str(folder / f"{own.file}.ogg"))
+        .to_formant_burg(maximum_formant=5000)
+        .get_value_at_time(2, (own.start_s + own.end_s) / 2)
+        for own in front.itertuples()
     ]
-    print_table(["confidence", "vowels", "with a formant off by 10 % at most points"], rows)
-    test = mannwhitneyu(vowels.confidence[~wrong], vowels.confidence[wrong])
-    print(f"Area under the ROC curve: {test.statistic / wrong.sum() / (~wrong).sum():.2f}")
+    low = [
+        f"{100 * np.mean(~(np.array(f2, float) >= 1700)):.1f} %"
+        for f2 in (praat_hz, front.f2_50_hz)
+    ]
+    print_table(
+        ["Malayalam front vowels", "Praat's F2 under 1700 Hz", "ours"], [[len(front), *low]]
+    )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        rendered_vowels(Path(scratch))
-    real_vowels()
+    parts = {part.__name__: part for part in (rendered, words, channels, malayalam)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

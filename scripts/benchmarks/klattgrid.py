@@ -30,7 +30,11 @@ def render(
     grid = call("Create KlattGrid", "grid", 0, times[-1], count, pairs, pairs, 0, 0, 0, 0)
 
     def add(tier: str, values: ArrayLike, *formant: int) -> None:
-        for time, value in zip(times, np.broadcast_to(values, times.shape), strict=True):
+        track = np.broadcast_to(values, times.shape)
+        # A point between two of its own value changes nothing, and each one is a call to Praat.
+        needed = np.ones(len(times), bool)
+        needed[1:-1] = (track[1:-1] != track[:-2]) | (track[1:-1] != track[2:])
+        for time, value in zip(times[needed], track[needed], strict=True):
             call(grid, f"Add {tier} point", *formant, float(time), float(value))
 
     add("pitch", f0_hz)

@@ -1,7 +1,12 @@
 import numpy as np
+import soundfile
+from scipy import signal
 
+from diffsynth.analysis import find_voicing
 from diffsynth.analysis.clipping import restore_peaks
+from diffsynth.analysis.goertzel import PRE_EMPHASIS, power_at_multiples
 from diffsynth.analysis.harmonics import CEILING_HZ, band_top_hz, measure_harmonics
+from diffsynth.analysis.noise import noise_power
 
 
 def tones(f0_hz, amplitudes):
@@ -26,3 +31,30 @@ def test_clipped_peaks_come_back_and_whole_ones_are_untouched():
     clipped = whole.clip(0.8 * whole.min(), 0.8 * whole.max())
     assert np.std(restore_peaks(clipped, 16000) - whole) < 0.3 * np.std(clipped - whole)
     assert restore_peaks(whole, 16000) is whole
+
+
+def test_clipping_is_found_after_lossy_compression(tmp_path):
+    whole = tones(213, 1 / np.arange(1, 9) ** 1.5) * np.hanning(4000) / 2
+    limit = np.abs(whole).max() / 2
+    soundfile.write(tmp_path / "x.ogg", whole.clip(-limit, limit), 16000)
+    heard = soundfile.read(tmp_path / "x.ogg")[0]
+    assert np.std(restore_peaks(heard, 16000) - whole) < 0.7 * np.std(heard - whole)
+
+
+def test_power_at_multiples_is_scipys_periodogram():
+    samples = np.random.default_rng(0).standard_normal(1000)
+    ours = power_at_multiples(samples, np.array([500]), np.array([1 / 100]), np.array([300]), 0.4)
+    emphasis = ([1, -PRE_EMPHASIS], 1)
+    piece = signal.lfilter(*emphasis, samples)[350:650]
+    cycles, power = signal.periodogram(piece, window="hann", detrend=False)
+    power /= 2 * np.abs(signal.freqz(*emphasis, 2 * np.pi * cycles)[1]) ** 2
+    np.testing.assert_allclose(ours[0], power[3:120:3], rtol=2e-3)
+
+
+def test_noise_is_read_between_the_harmonics():
+    noise = 0.003 * np.random.default_rng(0).standard_normal(16000)
+    samples = (np.tile(tones(200, 0.1 / np.arange(1, 30)), 4) + noise).astype(np.float32)
+    voicing = find_voicing(samples, 16000)
+    assert voicing.clean[10:-10].all()
+    level_db = 10 * np.log10(noise_power(samples, voicing, voicing.clean)[64:] / noise.var())
+    assert np.abs(level_db).mean() < 3
