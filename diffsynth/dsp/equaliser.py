@@ -19,6 +19,7 @@ class Equaliser:
     Args:
         knots_hz: Rising. The end values are held beyond them.
         hop: Samples from one frame of gains to the next.
+        span: Half the length of the DFT, in hops. Knots should lie at least two bins apart.
 
     Example:
         >>> equalise = Equaliser((0, 8000), sample_rate=16000, hop=80)
@@ -26,8 +27,10 @@ class Equaliser:
         tensor([[10., 10., 10.]])
     """
 
-    def __init__(self, knots_hz: Sequence[float], *, sample_rate: float, hop: int) -> None:
-        self.hop, self.bins_hz = hop, np.fft.rfftfreq(4 * hop, 1 / sample_rate)
+    def __init__(
+        self, knots_hz: Sequence[float], *, sample_rate: float, hop: int, span: int = 2
+    ) -> None:
+        self.hop, self.bins_hz = hop, np.fft.rfftfreq(2 * span * hop, 1 / sample_rate)
         self._weights = knot_weights(knots_hz, self.bins_hz)
 
     def __call__(self, x: Tensor, gains_db: Tensor) -> Tensor:
@@ -42,22 +45,25 @@ class Equaliser:
 def filter_frames(x: Tensor, gains: Tensor, hop: int) -> Tensor:
     """Weight the spectrum under a Hann window of two hops around each frame, and overlap-add.
 
-    Each window is padded by a hop at both ends, so an output depends on inputs up to three hops
-    away, and the curve should have no detail finer than ``1 / hop`` cycles a sample.
+    Each window is padded to ``2 * span`` hops, so an output depends on inputs up to ``span + 1``
+    hops away.
 
     Args:
         x: ``(batch, samples)``.
-        gains: ``(batch, frames, 2 * hop + 1)``, from 0 to the Nyquist frequency.
+        gains: ``(batch, frames, span * hop + 1)``, from 0 to the Nyquist frequency.
     """
     samples = x.shape[1]
     frames = -(-samples // hop) + 1
     hops = pad(x, (hop, frames * hop - samples)).unflatten(1, (-1, hop))
     window = torch.hann_window(2 * hop, dtype=x.dtype, device=x.device)
-    windowed = pad(torch.cat([hops[:, :-1], hops[:, 1:]], dim=-1) * window, (hop, hop))
+    span = (gains.shape[-1] - 1) // hop  # half the DFT, in hops
+    padding = (span - 1) * hop
+    windowed = pad(torch.cat([hops[:, :-1], hops[:, 1:]], dim=-1) * window, (padding, padding))
     filtered = torch.fft.irfft(torch.fft.rfft(windowed) * held(gains, frames))
-    first, second, third, fourth = filtered.chunk(4, dim=-1)
-    y = pad(first[:, 2:], (0, 0, 0, 1)) + second[:, 1:] + third[:, :-1]
-    return (y + pad(fourth[:, :-2], (0, 0, 1, 0))[:, : frames - 1]).flatten(1)[:, :samples]
+    y = filtered.new_zeros(len(x), frames + 2 * span - 1, hop)
+    for place, part in enumerate(filtered.chunk(2 * span, dim=-1)):
+        y = y + pad(part, (0, 0, place, 2 * span - 1 - place))
+    return y[:, span:].flatten(1)[:, :samples]
 
 
 def knot_weights(knots_hz: Sequence[float], points_hz: np.ndarray) -> Constant:

@@ -29,9 +29,14 @@ class _SplitProduct(torch.autograd.Function):
     @staticmethod
     def forward(x: Tensor, matrix: Tensor) -> Tensor:
         coarse_x, coarse_matrix = x.bfloat16().float(), matrix.bfloat16().float()
+        fine_matrix = matrix - coarse_matrix
         with full_precision(x.device):
-            fine = (x - coarse_x) @ matrix + coarse_x @ (matrix - coarse_matrix)
-            return fine + coarse_x @ coarse_matrix
+            if (
+                len(matrix) < matrix.shape[1]
+            ):  # then joining factors is quicker than adding products
+                parts = torch.cat([x - coarse_x, coarse_x, coarse_x], dim=-1)
+                return parts @ torch.cat([matrix, fine_matrix, coarse_matrix])
+            return (x - coarse_x) @ matrix + coarse_x @ fine_matrix + coarse_x @ coarse_matrix
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Tensor, Tensor], output: Tensor) -> None:

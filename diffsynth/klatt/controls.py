@@ -27,7 +27,7 @@ DEFAULT_BANDWIDTHS_HZ = (50.0, 70.0, 110.0, 250.0, 250.0, 250.0)
 """Klatt's B1 to B4, and B4 again for those above. A tracks file's missing columns take these."""
 
 EQUALISER_HZ = (
-    *(0, 100, 200, 300, 400, 550, 700, 900, 1100, 1350),
+    *(0, 50, 100, 150, 200, 300, 400, 500, 600, 750, 900, 1100, 1350),
     *(1650, 2000, 2400, 2900, 3500, 4200, 5000, 5900, 6900, 8000),
 )
 """Where the values of ``equaliser_db`` sit."""
@@ -103,7 +103,7 @@ class Controls(TensorRecord):
         shimmer_percent: The mean difference between successive pulses' amplitudes.
         phase_shift: In cycles. It advances the pulses from where F0 puts them.
         tracheal_pole_hz: With the next three, a second pole and zero in the cascade.
-        equaliser_db: 20 gains from 0 to 8 kHz, on the whole sound below 8 kHz.
+        equaliser_db: 23 gains from 0 to 8 kHz, on the whole sound below 8 kHz.
         high_band_db: 8 levels of noise, at 8, 10, ... 22 kHz.
 
     Example:

@@ -11,7 +11,7 @@ from diffsynth.dsp.interpolation import held
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import Controls
 
-TAIL_S = 0.02
+TAIL_S = 0.03
 """Rendered past the end and dropped, so that padding a row changes none of its samples."""
 PIECE_S = 5.0
 """Longer tracks are rendered in pieces, side by side."""

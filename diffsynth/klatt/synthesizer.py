@@ -36,7 +36,7 @@ UPDATES = ("frame", "period")
 FINE_HOP = 16
 """Controls move to this 1 ms grid when they change by the period, or between whole samples."""
 
-EQUALISER = Equaliser(EQUALISER_HZ, sample_rate=RATE_HZ, hop=RATE_HZ // FRAME_RATE_HZ)
+EQUALISER = Equaliser(EQUALISER_HZ, sample_rate=RATE_HZ, hop=RATE_HZ // FRAME_RATE_HZ, span=4)
 """What applies ``equaliser_db``."""
 
 

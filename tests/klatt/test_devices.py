@@ -95,7 +95,7 @@ class TF32(TorchDispatchMode):
 @engines
 @pytest.mark.parametrize("fewer_digits", [TF32, lambda: torch.autocast("cpu", torch.bfloat16)])
 def test_tf32_and_a_backward_pass_inside_autocast_leave_the_gradients_alone(engine, fewer_digits):
-    controls = replace(speech("cpu", 30), equaliser_db=torch.linspace(-21, 23, 20), high_band_db=30)
+    controls = replace(speech("cpu", 30), equaliser_db=torch.linspace(-21, 23, 23), high_band_db=30)
     controls = controls.map(lambda track: track.clone().requires_grad_())
     leaves = [controls.f0_hz, controls.formants_hz, controls.bandwidths_hz, controls.equaliser_db]
 

@@ -25,8 +25,8 @@ def density_db(audio, rate, step_hz=100):
 def test_the_equaliser_gives_its_gains_at_its_knots(frame_rate_hz):
     klatt = Klatt(engine="recursive", frame_rate_hz=frame_rate_hz)
     gains_db = 9 * torch.sin(torch.arange(len(EQUALISER_HZ)) / 3)
-    before, after = (density_db(klatt(c), 16000, 50) for c in (hiss(), hiss(equaliser_db=gains_db)))
-    np.testing.assert_allclose((after - before)[np.array(EQUALISER_HZ) // 50], gains_db, atol=0.7)
+    before, after = (density_db(klatt(c), 16000, 10) for c in (hiss(), hiss(equaliser_db=gains_db)))
+    np.testing.assert_allclose((after - before)[np.array(EQUALISER_HZ) // 10], gains_db, atol=0.7)
 
 
 def test_the_equaliser_follows_its_track_with_no_delay():

@@ -41,7 +41,7 @@ OPTIONAL = {
     "tracheal_pole_bandwidth_hz": 200.0,
     "tracheal_zero_hz": 1900.0,
     "tracheal_zero_bandwidth_hz": 150.0,
-    "equaliser_db": torch.linspace(5, -5, 20),
+    "equaliser_db": torch.linspace(5, -5, 23),
     "high_band_db": 40.0,
 }
 with_and_without = pytest.mark.parametrize("optional", [{}, OPTIONAL], ids=["usual", "optional"])
@@ -146,7 +146,7 @@ def test_long_tracks_sound_as_if_rendered_in_one_piece(optional):
     controls = vowel(2300, f0_hz=torch.linspace(90, 200, 2300), **EVERYTHING, **optional)
     scheduled, phase = klatt.schedule(controls)
     whole = klatt.render(scheduled, klatt.carriers(scheduled, phase, 0))
-    torch.testing.assert_close(klatt(controls)[:, :-240], whole[:, :-240], atol=1e-5, rtol=0)
+    torch.testing.assert_close(klatt(controls)[:, :-400], whole[:, :-400], atol=1e-5, rtol=0)
 
 
 @engines
