@@ -14,6 +14,7 @@ from diffsynth.commands._settings import (
 from diffsynth.errors import InputError
 from diffsynth.io.audio import Recording, read_audio
 from diffsynth.io.inputs import Input, find_inputs, protect_inputs
+from diffsynth.io.paths import flatten_paths
 from diffsynth.io.table import write_numbers, write_table
 from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 from diffsynth.runs.skips import Skips
@@ -91,7 +92,7 @@ def analyze(
     inputs, errors = find_inputs(paths, out=out)
     if out is not None:
         files = [file for item in inputs for file in _files(out, item)]
-        protect_inputs([*inputs, *paths], [*files, out / SUMMARY_FILE])
+        protect_inputs([*inputs, *flatten_paths(paths)], [*files, out / SUMMARY_FILE])
 
     def measure(item: Input) -> tuple[str, Voicing]:
         voicing = read_voicing(item, channel, f0_min_hz, f0_max_hz)[1]
