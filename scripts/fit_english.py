@@ -223,8 +223,11 @@ def main():
 
     save_models(OUT, {"english": model})
     aliases = "a=AA ɒ=AA e=EY o=OW əʊ=OW ɜ=ER ɜː=ER ɚ=ER ɐ=AH ɫ=L ɻ=R AH0=AX"
+    # The narrow phones of the Montreal Forced Aligner's English dictionaries
+    aliases += " aj=AY aw=AW ej=EY ow=OW əw=OW ɔj=OY ʉ=UW c=K ɟ=G ɲ=N ʎ=L ç=HH ɱ=M ʔ=T t̪=TH d̪=DH"
     voice = {
-        "summary": "Klatt's tables, refined on recordings; takes ARPAbet or IPA",
+        "summary": "Klatt's tables, refined on recordings; takes words, ARPAbet or IPA",
+        "running_speech": "english_man",
         "aliases": dict(pair.split("=") for pair in aliases.split()),
     }
     document = read_model_file(OUT)

@@ -1,6 +1,6 @@
 """Numbers, sums of money and times of day as American English words.
 
-The ``inflect`` package would do part of this, but takes as long to import as `say` takes to speak.
+The ``inflect`` package has cardinals and ordinals, but not years, money or times.
 """
 
 # ruff: noqa: SIM905

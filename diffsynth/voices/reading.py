@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, islice
 
 from diffsynth import limits
 from diffsynth.errors import DiffsynthError
@@ -68,11 +68,11 @@ def read_tokens(text: str, symbols: Symbols, dictionary: Dictionary | None = Non
     strangers = [piece for piece in pieces if not symbols.match(piece)]
     has_words = strangers and (dictionary or symbols.is_arpabet)
     if has_words and not _is_mistyped(pieces, strangers, symbols, dictionary):
-        tokens = list(_words(text, symbols, dictionary))
+        tokens = list(islice(_words(text, symbols, dictionary), limits.MAX_UTTERANCE_PHONES + 1))
     else:
         tokens = [token for piece in pieces for token in _typed(piece, symbols)]
     if len(tokens) > limits.MAX_UTTERANCE_PHONES:
-        raise DiffsynthError(f"{len(tokens)} phones; the limit is {limits.MAX_UTTERANCE_PHONES}")
+        raise DiffsynthError(f"too many phones; the limit is {limits.MAX_UTTERANCE_PHONES}")
     return tokens
 
 
@@ -190,7 +190,7 @@ def _pieces(text: str, own: Mapping[str, object]) -> Iterator[tuple[str, bool]]:
 
 def _translated(word: str, labels: Sequence[str], alphabet: str, symbols: Symbols) -> list[Token]:
     tokens, carried = [], ""
-    for label in labels:
+    for label in labels[: limits.MAX_UTTERANCE_PHONES + 1]:  # any more are refused
         carried += re.sub("[^ˈˌ]", "", label)  # IPA marks the syllable, and not its vowel
         if not (bare := label.strip("ˈˌ.")):
             continue

@@ -34,6 +34,7 @@ class Symbols:
         self.by_symbol = {alias: own[symbol] for alias, symbol in aliases.items()} | own
         self._by_ipa = {phone.ipa: phone for phone in reversed(phones)}
         self._own = own
+        self._matches: dict[str, Phone | None] = {}
 
     @cached_property
     def alphabet(self) -> str:
@@ -47,6 +48,11 @@ class Symbols:
 
     def match(self, label: str) -> Phone | None:
         """The voice's own symbols come first, so that its ``y`` stays what it is. Then IPA."""
+        if label not in self._matches:
+            self._matches[label] = self._match(label)
+        return self._matches[label]
+
+    def _match(self, label: str) -> Phone | None:
         spellings = [label, label.lstrip("ˈˌ")]
         if self.is_arpabet:
             bare = label.rstrip("012")
@@ -86,7 +92,8 @@ class Symbols:
             parts := self.split(label)
         ):
             return DiffsynthError(f"unknown phone {label!r}; did you mean {' '.join(parts)!r}?")
-        return unknown_name("phone", spelling, self.by_symbol)
+        alike = [symbol for symbol in self.by_symbol if symbol.isascii() or not label.isascii()]
+        return unknown_name("phone", spelling, alike or self.by_symbol)
 
     def split(self, word: str) -> list[str]:
         """The phones of a word typed without spaces, longest first; empty if it is no such word."""

@@ -30,6 +30,17 @@ PEAK = 0.5
 DITHER = 1e-4  # the recogniser was never trained on digital silence
 
 
+def recognise(decoder, samples):
+    """What a decoder hears in a sound that has been scaled, padded and dithered as every other."""
+    padded = np.pad(samples * PEAK / np.abs(samples).max(), round(PADDING_S * RATE_HZ))
+    padded += DITHER * np.random.default_rng(0).standard_normal(len(padded))
+    decoder.reinit_feat()  # forget the last sound's noise level
+    decoder.start_utt()
+    decoder.process_raw((padded * 32767).astype("<i2").tobytes(), full_utt=True)
+    decoder.end_utt()
+    return heard.hypstr if (heard := decoder.hyp()) else ""
+
+
 class Judge:
     """A forced choice among the consonants, with the vowel known."""
 
@@ -43,15 +54,8 @@ class Judge:
             self.decoder.add_jsgf_string(vowel, grammar)
 
     def hear(self, samples, vowel):
-        padded = np.pad(samples * PEAK / np.abs(samples).max(), round(PADDING_S * RATE_HZ))
-        padded += DITHER * np.random.default_rng(0).standard_normal(len(padded))
         self.decoder.activate_search(vowel)
-        self.decoder.reinit_feat()  # forget the last sound's noise level
-        self.decoder.start_utt()
-        self.decoder.process_raw((padded * 32767).astype("<i2").tobytes(), full_utt=True)
-        self.decoder.end_utt()
-        heard = self.decoder.hyp()
-        return heard.hypstr[-1] if heard and heard.hypstr else "?"
+        return recognise(self.decoder, samples)[-1:] or "?"
 
 
 def hear_recordings(judge, speaker):

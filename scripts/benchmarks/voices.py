@@ -23,11 +23,13 @@ TOLERANCE_HZ = 40
 def vowel_formants(name, ceiling_hz):
     """For each vowel, its F1 and F2 as tabled and as Praat finds them.
 
-    A table of resonances holds after coupling, so there the model's own tracks stand for it.
+    A table of resonances holds after coupling, and one fitted to sentences after reduction and
+    drift, so there the model's own tracks stand for it.
     """
-    model = load_voice(name).model
+    voice = load_voice(name)
+    model = voice.model
     for index, phone in enumerate(model.phones):
-        if not phone.is_vowel or not phone.voiced or phone.nasalised:
+        if not phone.is_vowel or not phone.voiced or phone.nasalised or "-" in phone.symbol:
             continue
         (spoken,) = say(phone.symbol, voice=name).spoken.values()
         vowel = spoken.segments[1]
@@ -35,7 +37,7 @@ def vowel_formants(name, ceiling_hz):
         sound = parselmouth.Sound(spoken.audio.astype(float), spoken.sample_rate)
         burg = sound.to_formant_burg(maximum_formant=ceiling_hz)
         found = np.median([[burg.get_value_at_time(n, t) for n in (1, 2)] for t in times_s], 0)
-        if isinstance(model, Locus):
+        if isinstance(model, Locus) and not voice.settings.allophones:
             tabled = model.target()[index, :2] + model.offglide()[index, :2] / 2
         else:
             tabled = spoken.tracks.controls.formants_hz[0, round(times_s[4] * FRAME_RATE_HZ), :2]

@@ -42,6 +42,18 @@ def test_audio_tracks_and_textgrid_agree(tmp_path):
     assert soundfile.read(tmp_path / "again" / "a_b_a.wav")[0] == pytest.approx(audio, abs=0.01)
 
 
+def test_words_get_a_tier_of_their_own(tmp_path):
+    say("Hello, 2 worlds!", out=tmp_path)
+    (grid,) = tmp_path.glob("*.TextGrid")
+    words, phones = (
+        [s for s in read_labels(grid, tier=tier) if s.label not in ("", "sil")]
+        for tier in ("words", "phones")
+    )
+    assert [word.label for word in words] == ["hello", "two", "worlds"]
+    assert (words[1].start_s, words[1].end_s) == (phones[4].start_s, phones[5].end_s)
+    assert [phone.label for phone in phones[4:6]] == ["T", "UW"]
+
+
 @pytest.mark.parametrize("wanted_hz", [90, 250])
 def test_the_pitch_is_as_asked_and_falls(wanted_hz):
     found_hz = pitch_hz(spoken("M AA M AA", pitch_hz=wanted_hz))
@@ -93,6 +105,10 @@ def test_no_text_lists_voices_and_phones(tmp_path):
         ("a shh a", {"voice": "kannada"}, "did you mean 'sh'"),
         ("shaa", {"voice": "kannada"}, "did you mean 'sh aa'"),
         ("həˈloʊ", {}, "did you mean 'h ə l oʊ'"),
+        ("hello zorblax, qwzx", {}, "unknown words 'zorblax', 'qwzx'"),
+        ("HH AH LL OW", {}, "unknown phone 'LL'"),
+        ("a q a", {}, "unknown phone 'Q'"),
+        ("a", {"dictionary": "none.dict"}, "none.dict: no such file"),
         ("a", {"timing": "articulator"}, "did you mean 'articulators'"),
         (" , ", {}, "no phones"),
         ("a " * 5001, {}, "limit is 5000"),

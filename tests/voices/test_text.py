@@ -1,0 +1,169 @@
+"""English text, and users' dictionaries."""
+
+from functools import cache
+
+import numpy as np
+import parselmouth
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from diffsynth import say
+from diffsynth.errors import DiffsynthError
+from diffsynth.voices.dictionary import read_dictionary
+from diffsynth.voices.speaking import speak
+from diffsynth.voices.voice import load_voice
+from tests.fuzzing import fuzz
+
+voice = cache(load_voice)
+
+CMU = """;;; as the CMU dictionary is written
+ZORBLAX  Z AO1 R B L AE2 K S
+ZORBLAX(1)  Z ER1 B
+tomato T AH0 M AA1 T OW2 # as in Britain
+C++  S IY1 P L AH2 S
+"""
+MFA = "keys\t0.2\t0.1\t1.0\t1.0\tk ɛ z\nkeys\t0.99\t0.1\t1.0\t1.0\tcʰ iː z\ntile\ttʰ aj ɫ\n"
+
+
+def labels(text, name="english", dictionary=None):
+    tokens = voice(name).tokens(text, dictionary)
+    return " ".join(token.label for token in tokens).removesuffix(" sil")
+
+
+def dictionary(folder, text, encoding="utf-8"):
+    (folder / "words.dict").write_text(text, encoding)
+    return read_dictionary(folder / "words.dict")
+
+
+def phone(speech, label):
+    """A phone's first segment, and its frames."""
+    segment = next(segment for segment in speech.segments if segment.label == label)
+    return segment, slice(round(200 * segment.start_s), round(200 * segment.end_s))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("“Stop,” she SAID… it’s well-known!", "stop , she said , it's well known ."),
+        ("Is it? Why?", "is it ? why ."),
+        ("Dr. Lee lives on Elm St. now", "doctor lee lives on elm street now ."),
+        ("the BBC & the U.S.", "the b b c and the u s ."),
+        (
+            "0 13 42 105 2,000,017",
+            "zero thirteen forty two one hundred five two million seventeen .",
+        ),
+        (
+            "1984 2005 1905 1990s",
+            "nineteen eighty four two thousand five nineteen oh five nineteen nineties .",
+        ),
+        ("1st 12th 20th 3/4", "first twelfth twentieth three quarters ."),
+        ("-3.14 or 50%", "minus three point one four or fifty percent ."),
+        ("$1.01 £0.50 $2 million", "one dollar and one cent fifty pence two million dollars ."),
+        ("at 9:05 pm, 10:00.", "at nine oh five p m , ten o'clock ."),
+        ("a naïve café", "a naïve café ."),
+    ],
+)
+def test_text_is_read_as_a_reader_would(text, words):
+    assert " ".join(token.word for token in voice("english").tokens(text) if token.word) == words
+
+
+@pytest.mark.parametrize(
+    ("text", "phones"),
+    [
+        ("a i", "AA IY"),  # only phones, so not words
+        ("a cat", "AX K AE T"),
+        ("the egg, the hen", "DH IY EH G sil DH AX HH EH N"),
+        ("we live a life", "W IY L IH V AX L AY F"),
+        ("I have read", "AY HH AE V R EH D"),
+        ("vitamin A", "V AY T AX M AX N EY"),
+        ("the phonics's", "DH AX F AA N IH K S IH Z"),
+        ("say {B AA1}", "S EY B AA"),
+    ],
+)
+def test_a_word_has_the_phones_that_its_context_asks_for(text, phones):
+    assert labels(text) == phones
+
+
+@given(st.text("ab AI1 0.,:/$-'?{}%sté٣ಕಾ", max_size=12))
+def test_any_text_gives_phones_or_a_message(text):
+    try:
+        tokens = voice("english").tokens(text)
+    except DiffsynthError as error:
+        assert "\n" not in str(error)
+    else:
+        assert {token.phone for token in tokens} <= set(voice("english").model.phones)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_cmu_file_comes_before_the_built_in_dictionary(tmp_path, encoding):
+    own = dictionary(tmp_path, CMU, encoding)
+    assert labels("Zorblax, a tomato", dictionary=own) == "Z AO R B L AE K S sil AX T AX M AA T OW"
+    assert labels("C++.", dictionary=own) == "S IY P L AH S"
+
+
+def test_an_mfa_file_gives_its_likeliest_pronunciation(tmp_path):
+    assert labels("keys tile", dictionary=dictionary(tmp_path, MFA)) == "K IY Z T AY L"
+
+
+def test_any_voice_takes_a_dictionary_and_names_what_it_lacks(tmp_path):
+    own = dictionary(tmp_path, "Lune\tl y n\nthe\tð ə\n")
+    (spoken,) = say("LUNE", voice="french", dictionary=own.path).spoken.values()
+    assert [segment.label for segment in spoken.segments] == ["sil", "l", "y", "n", "sil"]
+    with pytest.raises(DiffsynthError, match="unknown word 'soleil'"):
+        labels("lune soleil", "french", own)
+    with pytest.raises(DiffsynthError, match="'the' has the phone 'ð'"):
+        labels("the", "french", own)
+    with pytest.raises(DiffsynthError, match=r"words\.dict: line 2: 'b' has no phones"):
+        dictionary(tmp_path, "a AA\nb 0.5\n")
+
+
+@pytest.mark.parametrize("text", [CMU, MFA], ids=["cmu", "mfa"])
+def test_a_damaged_dictionary_gives_phones_or_a_message(tmp_path, text):
+    def read(path):
+        own = read_dictionary(path)
+        labels(" ".join(list(own.entries)[:5]), dictionary=own)
+
+    fuzz(read, dictionary(tmp_path, text).path, count=60)
+
+
+@pytest.mark.parametrize("name", ["english", "english_woman"])
+def test_the_allophones_are_heard(name):
+    def controls(text, label):
+        speech = speak(text, voice(name))
+        return speech.tracks.controls.map(lambda track: track[:, phone(speech, label)[1]])
+
+    pin, spin = ((controls(word, "P").aspiration_db > 40).sum() for word in ("a pin", "a spin"))
+    assert pin >= 8 and spin <= pin / 2  # frames of 5 ms
+    flap, stop = controls("an atom", "T"), controls("atomic", "T")
+    assert flap.voicing_db.min() > 40 and stop.voicing_db.min() == 0
+    assert flap.f0_hz.numel() < stop.f0_hz.numel() / 2
+    dark, clear = (
+        controls(text, "L").formants_hz[0].median(0).values for text in ("feel", "a leaf")
+    )
+    assert dark[1] - dark[0] < 0.85 * (clear[1] - clear[0])
+
+
+def test_stress_lengthens_and_raises_a_vowel_and_a_phrase_ends_slowly():
+    first, second = (
+        speak(f"M {a} M {b} M AA1", voice("english")) for a, b in (("IY1", "IY0"), ("IY0", "IY1"))
+    )
+    (strong, at), (weak, weak_at) = phone(first, "IY"), phone(second, "IY")
+    assert strong.duration_s > 1.2 * weak.duration_s
+    assert (
+        first.tracks.controls.f0_hz[0, at].mean()
+        > 1.06 * second.tracks.controls.f0_hz[0, weak_at].mean()
+    )
+    inner, last = (s for s in speak("see sea", voice("english")).segments if s.label == "IY")
+    assert last.duration_s > 1.3 * inner.duration_s
+
+
+def test_a_question_rises_and_the_woman_is_higher():
+    def pitch_hz(text, name):
+        (spoken,) = say(text, voice=name).spoken.values()
+        track = parselmouth.Sound(spoken.audio.astype(float), 16000).to_pitch()
+        return np.array([hz for hz in track.selected_array["frequency"] if hz])
+
+    told, asked = (pitch_hz(f"You know my name{mark}", "english") for mark in ".?")
+    assert asked[-5] > 1.3 * told[-5]
+    assert np.median(told) < 130 and np.median(pitch_hz("You know my name", "english_woman")) > 165
