@@ -1,33 +1,30 @@
 """Differences in a model's parameters between conditions, such as slow and fast speech.
 
-Within a speaker, chosen parameters get a value for each condition and the rest stay shared. From
-the pooled fit, Gauss-Newton steps find those values, and the jackknife gives each difference its
+Within a speaker, chosen parameters get a value for each condition and the rest stay shared. Descent
+and Gauss-Newton steps find those values, and the jackknife gives each difference its
 interval. Between speakers, each speaker is one observation of a t test.
 """
 
-import copy
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from diffsynth.errors import DiffsynthError, unknown_name
 from diffsynth.fitting.estimates import Key, key_of, linearised
+from diffsynth.fitting.fit_split import SplitObjective
 from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.intervals import jackknife, student_quantile
-from diffsynth.fitting.newton import gauss_newton
 from diffsynth.fitting.objective import Objective
-from diffsynth.fitting.pieces import Minibatch, Piece
+from diffsynth.fitting.stages import FormantStages
 from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.estimates import Estimate
 
 MOST_CONDITIONS = 8  # every pair is compared
-NEWTON_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -96,14 +93,14 @@ def split_names(model: TrajectoryModel, split: Collection[str]) -> list[str]:
 
 
 def within_speaker(
-    objective: Objective, hessian: Hessian, conditions: Mapping[str, str], names: Sequence[str]
+    stages: FormantStages, hessian: Hessian, conditions: Mapping[str, str], names: Sequence[str]
 ) -> list[Difference]:
     """What the data tell of the differences between every two conditions.
 
     The model is left as it was.
 
     Args:
-        objective, hessian: Those of the pooled fit, at its minimum.
+        stages, hessian: Those of the pooled fit, at its minimum.
         conditions: By recording. Those without one share values of their own.
         names: From `split_names`.
     """
@@ -111,13 +108,12 @@ def within_speaker(
     pairs = list(itertools.combinations(sorted(set(level_of.values()) - {""}), 2))
     if not pairs or not names:
         return []
+    objective = stages.objective
     pooled = objective.state()
     rows, gradients = linearised(objective, names)
     is_split = torch.zeros_like(hessian.informed).index_fill(0, gradients.indices()[1], True)
-    split = _SplitObjective(objective, level_of, is_split & hessian.informed)
-    whole, curvature = cast(Objective, split), split.hessian(hessian)
-    for _ in range(NEWTON_ROUNDS):
-        gauss_newton(whole, curvature)
+    split = SplitObjective(objective, level_of, is_split & hessian.informed)
+    blocks = split.fit(stages.steps, stages.optimiser)
 
     values, slopes = {}, {}
     for level, places in split.places.items():
@@ -130,7 +126,7 @@ def within_speaker(
             place, gradients.values(), size, check_invariants=True
         )
     contrasts = torch.cat([slopes[b] - slopes[a] for a, b in pairs]).coalesce()
-    found = jackknife(whole, curvature, contrasts)
+    found = jackknife(cast(Objective, split), blocks, contrasts)
     objective.restore(*pooled)
     return [
         _difference(row, (a, b), (values[a][key_of(row)], values[b][key_of(row)]), float(half))
@@ -196,80 +192,3 @@ def _difference(
     *known, low, high = (float(f"{number:.6g}") for number in numbers)
     interval = (None, None) if np.isnan(half) else (low, high)
     return Difference(None, pair[1], pair[0], *key_of(row), *known, *interval, row.unit)  # type: ignore[call-arg,arg-type]
-
-
-class _SplitObjective:
-    """An `Objective` whose vector has a copy of some shared values for each further condition.
-
-    It is also its own ``shared``. Each condition bears the prior in proportion to its frames.
-
-    Attributes:
-        places: Where each condition's version of the pooled vector lies in this one.
-    """
-
-    def __init__(self, pooled: Objective, level_of: Mapping[Piece, str], is_split: Tensor) -> None:
-        self._pooled, self._level_of = pooled, level_of
-        size, count, self.places = len(is_split), int(is_split.sum()), {}
-        self._origin = torch.arange(size)
-        for number, level in enumerate(sorted(set(level_of.values()))):
-            self.places[level] = torch.arange(size)
-            if number:
-                self.places[level][is_split] = len(self._origin) + torch.arange(count)
-                self._origin = torch.cat([self._origin, is_split.nonzero()[:, 0]])
-        self._values = pooled.state()[0].cpu()[self._origin]
-        self.shared, self.is_addition = self, pooled.shared.is_addition[self._origin]
-        self.frames, self.random_sd = pooled.frames, pooled.random_sd
-        self.batches = self.minibatches(list(level_of))
-
-    def __len__(self) -> int:
-        return len(self._origin)
-
-    def hessian(self, pooled: Hessian) -> Hessian:
-        """The pooled fit's blocks, with each moved to its own condition's values."""
-
-        def block(piece: Piece) -> Any:
-            own = pooled.block(piece)
-            return replace(own, shared=self.places[self._level_of[piece]][own.shared])
-
-        split = copy.copy(pooled)
-        vars(split).update(_objective=self, block=block)
-        return split
-
-    def select(self, level: str) -> None:
-        """Give the model one condition's values."""
-        self._pooled.shared.assign(self._values[self.places[level]])
-
-    def minibatches(self, pieces: Sequence[Piece]) -> list[Minibatch]:
-        groups = ([p for p in pieces if self._level_of[p] == level] for level in self.places)
-        return [batch for own in groups if own for batch in self._pooled.minibatches(own)]
-
-    def precision(self) -> Tensor:
-        prior, whole = self._pooled.shared.precision(), torch.zeros(len(self), len(self)).double()
-        for level, places in self.places.items():
-            frames = sum(len(p.harmonics) for p, own in self._level_of.items() if own == level)
-            whole[places[:, None], places] += prior * (frames / self.frames)
-        return whole
-
-    @torch.no_grad()
-    def total(self) -> float:
-        return sum(float(self._pooled.loss(batch)) for _, batch in self._in_turn(self.batches))
-
-    def gradient(self, batches: Sequence[Minibatch]) -> tuple[Tensor, Tensor]:
-        shared, random = torch.zeros(len(self)).double(), torch.zeros(()).double()
-        for level, batch in self._in_turn(batches):
-            own, of_effects = self._pooled.gradient([batch])
-            shared[self.places[level]] += own
-            random = random + of_effects
-        return shared, random
-
-    def state(self) -> tuple[Tensor, Tensor]:
-        return self._values.clone(), self._pooled.state()[1]
-
-    def restore(self, shared: Tensor, random: Tensor) -> None:
-        self._values = shared
-        self._pooled.random.detach().copy_(random)
-
-    def _in_turn(self, batches: Sequence[Minibatch]) -> Iterator[tuple[str, Minibatch]]:
-        for batch in batches:
-            self.select(level := self._level_of[batch.pieces[0]])
-            yield level, batch

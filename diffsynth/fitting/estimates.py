@@ -22,6 +22,16 @@ TIME_ACCURACY = 0.08
 known values by about this much (0.6 % of a target, 6 % of a time constant), so every interval
 allows for it."""
 
+REPEATABILITY = {
+    "bandwidth": 0.4,
+    "coarticulation": 0.35,
+    "consonant_transition": 0.3,
+    "consonant_target": 0.15,
+}
+"""In the same unit, for values that err alike in all the recordings of a session, which therefore
+cannot show it. Bandwidths follow the state of the voice (20 %), and a sonorant consonant has zeros
+that no model has. These were set on the two halves of one speaker's 300 sentences."""
+
 WIDEST = 1.0
 """In prior standard deviations, on either side: a factor of 2 for a time constant, 0.5 for a
 slope. A wider interval says little that was not known before, and so does one that reaches the
@@ -74,7 +84,8 @@ def estimate(objective: Objective, hessian: Hessian) -> tuple[list[Estimate], fl
     rows, gradients = linearised(objective, quantities)
     found = jackknife(objective, hessian, gradients)
     prior_sd = (gradients * gradients).sum(1).to_dense().sqrt()
-    accuracy = torch.tensor([TIME_ACCURACY if row.unit == "ms" else ACCURACY for row in rows])
+    consonants = {phone.symbol for phone in objective.model.phones if phone.is_consonant}
+    accuracy = torch.tensor([_accuracy(row, consonants) for row in rows])
     half_width = torch.hypot(found.half_width, accuracy * prior_sd)
     half_width[half_width > WIDEST * prior_sd] = torch.nan
 
@@ -106,13 +117,22 @@ def recentred(estimates: Sequence[Estimate], model: TrajectoryModel) -> list[Est
 def without_intervals(
     estimates: Iterable[Estimate], doubtful: Collection[tuple[str, int]]
 ) -> list[Estimate]:
-    """Mark as undetermined the values of some phones' formants."""
+    """Mark as undetermined the frequencies and bandwidths of some phones' own formants."""
     return [
         _undetermined(row)
-        if row.status == "fitted" and (row.phone, row.formant) in doubtful
+        if row.status == "fitted"
+        and row.parameter.endswith(("target", "bandwidth"))
+        and (row.phone, row.formant) in doubtful
         else row
         for row in estimates
     ]
+
+
+def _accuracy(row: Estimate, consonants: Collection[str]) -> float:
+    """The least half width of a row's interval, in prior standard deviations."""
+    if row.parameter in ("target", "resonance") and row.phone in consonants:
+        return REPEATABILITY["consonant_target"]
+    return REPEATABILITY.get(row.parameter, TIME_ACCURACY if row.unit == "ms" else ACCURACY)
 
 
 def _with_interval(

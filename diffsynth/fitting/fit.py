@@ -12,6 +12,7 @@ import torch
 from pydantic import Field, InstanceOf
 from torch import Tensor, nn
 
+from diffsynth.data.batch import kept_frames
 from diffsynth.data.corpus import Corpus
 from diffsynth.data.speech import Speech
 from diffsynth.errors import DiffsynthError
@@ -120,9 +121,15 @@ def fit_model(
             for speech in chosen
         ]
         if wanted or last_loss is not None:
-            sounds = [speech.samples for speech in chosen]
+            sounds, kept = [speech.samples for speech in chosen], list(map(kept_frames, chosen))
             levels_db = fit_excitation(
-                model, spoken, sounds, source=klatt.source, optimiser=optimiser, seed=seed
+                model,
+                spoken,
+                sounds,
+                kept=kept,
+                source=klatt.source,
+                optimiser=optimiser,
+                seed=seed,
             )
             pairs = zip(spoken, levels_db, strict=True)
             spoken = [replace(said, level_db=said.level_db + level_db) for said, level_db in pairs]
@@ -148,7 +155,7 @@ def fit_model(
     stages.mark(f"fitted to {len(names)} recording{'s' * (len(names) > 1)}")
     estimates, remaining = estimate(stages.objective, hessian)
     estimates = without_intervals(estimates, evidence.doubtful())
-    differences = within_speaker(stages.objective, hessian, conditions, compared)
+    differences = within_speaker(stages, hessian, conditions, compared)
     spoken = add_sound(model, names, sources)
     scores = formant_scores(
         evidence.recordings.values(), evidence.tracks, predicted, evidence.phones

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
 import torch
 
 from diffsynth.analysis.harmonics import Harmonics
@@ -13,13 +12,13 @@ from diffsynth.errors import InputError
 from diffsynth.fitting.corrections import Correction, corrected_piece, corrected_tracks
 from diffsynth.fitting.measured import measure
 from diffsynth.fitting.pieces import Piece, cut_pieces
-from diffsynth.fitting.tokens import free_tracks, vowel_frames
+from diffsynth.fitting.tokens import free_tracks
 from diffsynth.klatt.controls import Controls
 from diffsynth.losses.harmonic import harmonic_error
-from diffsynth.models.base import TrajectoryModel
+from diffsynth.models.base import FORMANTS, TrajectoryModel
 from diffsynth.tracking import Speaker
 
-MOST_UNCERTAIN = 0.5  # of a vowel's frames: with more, its formant gets no interval
+MOST_UNCERTAIN = 0.5  # of a phone's frames: with more, its formant gets no interval
 
 
 class Evidence:
@@ -80,17 +79,16 @@ class Evidence:
         return replace(speech, excluded=[*speech.excluded, *spans])
 
     def doubtful(self) -> set[tuple[str, int]]:
-        """Each vowel and formant, counted from 1, that the tracker mostly could not see."""
-        marks: dict[str, list[np.ndarray]] = {}
-        for name, speech in self.recordings.items():
-            uncertain = self.tracks[name].uncertain.numpy()
-            for index, frames in vowel_frames(speech, self.phones):
-                marks.setdefault((speech.segments or ())[index].label, []).append(uncertain[frames])
-        return {
-            (vowel, int(formant) + 1)
-            for vowel, own in marks.items()
-            for formant in np.flatnonzero(np.concatenate(own).mean(0) > MOST_UNCERTAIN)
-        }
+        """Each phone and formant, counted from 1, that the tracker mostly could not see."""
+        unseen, frames = torch.zeros(len(self.phones), FORMANTS), torch.zeros(len(self.phones), 1)
+        for name, tracks in self.tracks.items():
+            marks = torch.arange(FORMANTS) >= tracks.visible[:, None]
+            marks[:, : tracks.uncertain.shape[1]] |= tracks.uncertain
+            for piece in self._sonorants[name]:
+                unseen.index_add_(0, piece.frame_phones, marks[piece.harmonics.frame].float())
+                frames.index_add_(0, piece.frame_phones, torch.ones(len(piece.harmonics), 1))
+        symbols, places = list(self.phones), (unseen > MOST_UNCERTAIN * frames).nonzero().tolist()
+        return {(symbols[phone], formant + 1) for phone, formant in places}
 
     def harmonic_penalty_db(self, name: str, controls: Controls) -> float:
         """The root of the mean harmonic penalty of some controls, in a recording's sonorants."""

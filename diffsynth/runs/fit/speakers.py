@@ -267,7 +267,7 @@ def _starting_voice(voice: str, speaker: str) -> Voice:
 
 def _rendering(voice: Voice | None, options: FitOptions) -> VoiceSettings:
     """How ``say`` is to speak the model: as its starting voice, with the pulse it was fitted to."""
-    settings = replace(voice.settings, summary="") if voice else VoiceSettings()
+    settings = voice.settings.refitted() if voice else VoiceSettings()
     has_sources = options.preset == "full" or type(options.loss) is not HarmonicLoss
     return replace(settings, source=options.source) if has_sources else settings
 
