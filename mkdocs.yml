@@ -51,6 +51,7 @@ nav:
       - commands.md
       - files.md
       - phones.md
+      - built-in-voices.md
       - rules.md
       - Python API:
           - api/commands.md
@@ -63,6 +64,7 @@ nav:
       - analysis.md
       - fitting.md
       - models.md
+      - excitation.md
       - statistics.md
       - durations.md
       - synthesizer.md
