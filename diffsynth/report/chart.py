@@ -9,7 +9,7 @@ from markupsafe import Markup
 from diffsynth.report.page import render
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 50, 14, 18, 34  # margins, in pixels
-_PIXELS_PER_TICK = {"x": 80, "y": 40}
+_PIXELS_PER_TICK = {"x": 55, "y": 40}
 
 
 @dataclass

@@ -77,9 +77,9 @@ def _heldout(fit: ModelFit) -> list[Markup]:
 def _convergence(fit: ModelFit) -> list[Markup]:
     verdict = "The fit has converged" if fit.converged else "The fit has NOT converged"
     text = (
-        f"{verdict}: another Newton step would move nine in ten estimates by less than "
-        f"{100 * fit.remaining:.0f} % of half their interval. Up to {100 * MOST_REMAINING:.0f} % "
-        "is accepted. The summary plots the loss of each stage, over whole passes of the corpus."
+        f"{verdict}: another Newton step would move nine in ten estimates by at most "
+        f"{100 * fit.remaining:.1f} % of half their interval. Up to {100 * MOST_REMAINING:.0f} % "
+        "is accepted. The summary plots the lowest loss so far in each stage."
     )
     return [page.paragraph(text)]
 

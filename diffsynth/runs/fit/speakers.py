@@ -108,7 +108,8 @@ def fit_model(
         except InputError as error:
             part.skip([error])
         advance(WRITING_SHARE / len(names))
-    part.losses = {stage: curve.tolist() for stage, curve in fit.losses.items()}
+    # Each round of descent starts with long steps, and the loss rises for a few passes.
+    part.losses = {stage: curve.cummin(0).values.tolist() for stage, curve in fit.losses.items()}
     part.parameters = fit.parameter_count
     part.estimates = [tuple(vars(row).values()) for row in fit.estimates]
     part.statistics = {
