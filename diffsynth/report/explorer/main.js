@@ -155,7 +155,7 @@ class Explorer {
     const lacking = own.filter(isWanted).length - points.length;
     const byFile = ["lobanov", "nearey"].includes(view.scale) && own.some((token) => !token.speaker);
     $("legend").lastChild.textContent =
-      `${points.length} shown${lacking ? `, ${lacking} without values` : ""}. + mean, ellipse 2 SD, ◇ corrected, × rejected.` +
+      `${points.length} shown${lacking ? `, ${lacking} without values` : ""}. +\u00a0mean, ellipse 2 SD, ◇\u00a0corrected, ×\u00a0rejected.` +
       (byFile ? " No speaker is named, so each recording is normalised alone: see speakers=." : "");
     this.chart.chosen = this.token;
     return this.chart.show(points, view.scale, options);
