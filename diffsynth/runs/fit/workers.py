@@ -26,19 +26,21 @@ def worker_count() -> int:
 
 
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """The result for each item, in order. An error or Ctrl-C stops the rest."""
+    """The result for each item, in order. An error or Ctrl-C stops the rest.
+
+    Even a lone item gets one core: more would change the order of its sums, and so its last digits.
+    """
     cores, workers = torch.get_num_threads(), min(worker_count(), len(items))
-    if workers <= 1:
-        return list(map(work, items))
     stopping = threading.Event()
 
     def start() -> None:
         _worker.stopping = stopping
-        torch.set_num_threads(cores // workers)
+        torch.set_num_threads(1)
 
-    pool = ThreadPoolExecutor(workers, "diffsynth-fit", start)
+    pool = ThreadPoolExecutor(max(workers, 1), "diffsynth-fit", start)
     try:
-        return list(pool.map(work, items))
+        torch.set_num_threads(1)
+        return list(pool.map(work, items) if workers > 1 else map(work, items))
     finally:
         stopping.set()
         pool.shutdown(cancel_futures=True)

@@ -92,6 +92,15 @@ def test_a_run_cut_short_within_a_recording_carries_on_with_any_workers(
     assert results(tmp_path / "resumed") == results(tmp_path / "whole")
 
 
+def test_a_lone_recording_has_the_same_controls_on_any_number_of_cores(talk, two_workers):
+    settings = {"model": {"steps": 2}, "refine": {"steps": 2}}
+    on_two = fit(talk, **settings).tracks["talk"].columns()
+    torch.set_num_threads(1)
+    on_one = fit(talk, **settings).tracks["talk"].columns()
+    torch.set_num_threads(2)
+    np.testing.assert_equal(on_one, on_two)
+
+
 def test_a_vowel_longer_than_an_excerpt_is_measured_whole(cut, tmp_path):
     formants_hz = [[600, f2_hz, 2600, 3500, 4500] for f2_hz in (1000, 1900)]
     soundfile.write(tmp_path / "x.wav", render([0, 7], [130, 110], formants_hz, [90] * 5), 16000)
