@@ -23,10 +23,14 @@ from diffsynth.fitting.objective import (
 from diffsynth.fitting.pieces import Minibatch, Piece, runs_of_frames
 
 PROBE = 0.002  # log ratio: well inside a formant's peak, and well above float32's rounding
+MOST_GAIN = 15.0
+"""In log likelihood, that a Newton step may expect of one track of one frame. Far out on a robust
+loss there is slope and no curvature, and the step would have no end."""
+
 LEAST_EIGENVALUE = 0.1  # of a frame's Hessian: it would not place a track within a factor of 20
 LEAST_INFORMATION = 1e-3  # of the prior's: a piece that tells less of a value is taken to tell none
 ROWS_AT_ONCE = 256  # bounds the memory that a long piece takes
-SPOOL_BYTES = 2**28  # of blocks in memory; a longer corpus has them in a scratch file
+KEPT_BYTES = 2**26  # of blocks stay in memory; the rest of a long corpus is in a scratch file
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +61,10 @@ class Block:
         move = self.covariance @ random_gradient[self.random]
         return self.shared_root.T @ (self.random_root @ move)
 
-    def random_step(self, random_gradient: Tensor, shared_step: Tensor) -> Tensor:
-        """The random effects' part of a Newton step, given the shared values' part."""
+    def following(self, shared_step: Tensor) -> Tensor:
+        """The random effects' step that best makes up for one of the shared values."""
         taken = self.random_root.T @ (self.shared_root @ shared_step[self.shared])
-        return self.covariance @ (random_gradient[self.random] - taken)
+        return -self.covariance @ taken
 
 
 class Hessian:
@@ -72,9 +76,11 @@ class Hessian:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._spool = tempfile.SpooledTemporaryFile(SPOOL_BYTES)  # noqa: SIM115
+        self._spool = tempfile.SpooledTemporaryFile(KEPT_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
         self._places: dict[Piece, tuple[int, int, Tensor, Tensor]] = {}
+        self._kept: dict[Piece, Block] = {}
+        self._kept_sd = objective.random_sd.cpu().clone()
         self.informed = torch.zeros(len(objective.shared), dtype=torch.bool)
         self.extend()
 
@@ -100,14 +106,21 @@ class Hessian:
 
     def block(self, piece: Piece) -> Block:
         """One piece's part, under the objective's present prior of the random effects."""
+        if not torch.equal(sd := self._objective.random_sd.cpu(), self._kept_sd):
+            self._kept, self._kept_sd = {}, sd.clone()
+        if piece in self._kept:
+            return self._kept[piece]
         offset, rows, shared, random = self._places[piece]
         root = torch.empty(rows, len(shared) + len(random))
         self._spool.seek(offset)
         self._spool.readinto(root.numpy().reshape(-1))  # type: ignore[arg-type]
         shared_root, random_root = root.double().split([len(shared), len(random)], 1)
-        prior = self._objective.random_sd.cpu().double()[random % RANDOM_EFFECTS] ** -2
+        prior = sd.double()[random % RANDOM_EFFECTS] ** -2
         factor = torch.linalg.cholesky(random_root.T @ random_root + prior.diag())
-        return Block(shared, random, shared_root, random_root, torch.cholesky_inverse(factor))
+        block = Block(shared, random, shared_root, random_root, torch.cholesky_inverse(factor))
+        if offset < KEPT_BYTES:
+            self._kept[piece] = block
+        return block
 
     def blocks(self) -> Iterator[Block]:
         """Every piece's part, one at a time."""
@@ -147,11 +160,11 @@ class _Jacobian:
         self._columns: list[tuple[Tensor, Tensor]] = []
         for name, table in objective.model.tables().items():
             by = torch.zeros_like(table.start, requires_grad=True)
-            values = table.moved(by)
-            (slope,) = torch.autograd.grad(values.sum(), by)
+            # A value on the edge of its range may come back, and must then have a Hessian.
+            (slope,) = torch.autograd.grad(table.unbounded(by).sum(), by)
             place = places[name].flatten().to(slope.device)
-            leaf = values.detach().requires_grad_(bool(place.any()))
-            hooks.enter_context(table.register_forward_hook(lambda *_, leaf=leaf: leaf))
+            leaf = table().detach().requires_grad_(bool(place.any()))
+            hooks.enter_context(table.held_at(leaf))
             if leaf.requires_grad:
                 self._leaves.append(leaf)
                 self._columns.append((place - 1, slope.flatten() * (place > 0)))
@@ -209,6 +222,8 @@ def _frame_roots(objective: Objective, batch: Minibatch) -> Tensor:
     probes = PROBE * torch.eye(tracks.shape[-1], device=tracks.device)
     hessian = torch.stack([gradient(tracks + probe) - here for probe in probes], -1) / PROBE
     values, vectors = torch.linalg.eigh((hessian + hessian.mT) / 2)
+    hessian = (vectors * values.clamp(min=0)[:, None]) @ vectors.mT
+    values, vectors = torch.linalg.eigh(hessian + torch.diag_embed(here**2 / MOST_GAIN))
     return (vectors * (values * (values > LEAST_EIGENVALUE)).sqrt()[:, None]).mT.to(tracks)
 
 

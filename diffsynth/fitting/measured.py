@@ -28,7 +28,12 @@ TRIAL_RECORDINGS = 12  # enough to choose a speaker's ceiling
 CLOSED_F1 = 0.5  # of the speaker's usual F1: where an obstruent's starts
 MANY_FRAMES = 8000  # with more, tokens differ by far more than half their frames would settle
 TRANSITION_S = 0.1  # further than this from both its ends, a phone moves slowly
+POOR_FIT_DB2 = 3.0
+"""Where six poles miss the harmonics by this much, the free tracks have half their full weight."""
+
 UNSEEN_SHARE = 0.5
+VAGUE_F1 = 0.25  # a standard error, as a share of F1
+FEWEST_TOKENS = 3  # for a level of stress to start from its own median
 
 
 def measure(
@@ -53,33 +58,40 @@ def measure(
         frames = torch.cat([piece.harmonics.frame for piece in own])
         unseen = torch.zeros(len(frames), FORMANTS, dtype=torch.bool)
         if lpc:
-            tracks = _lpc(speech, ceiling_hz, frames)
+            tracks, trust = _lpc(speech, ceiling_hz, frames), torch.zeros(len(frames))
         else:
             fit = free[speech.name]
             tracks = torch.cat([fit.formants_hz, fit.bandwidths_hz], -1)[frames].log()
+            harmonics = Harmonics.concatenate([piece.harmonics for piece in own])
+            error_db2 = harmonic_error(*tracks.exp().chunk(2, -1), harmonics)
+            trust = 1 / (1 + (POOR_FIT_DB2 / error_db2) ** 2)
             unseen[:, : fit.uncertain.shape[1]] = fit.uncertain[frames]
+            # F1 is never under the noise, and harmonics that miss it here meet it elsewhere.
+            unseen[:, 0] &= fit.standard_error_hz[frames, 0] > VAGUE_F1 * fit.formants_hz[frames, 0]
         sizes = [len(piece.harmonics) for piece in own]
-        rows = zip(own, tracks.split(sizes), unseen.repeat(1, 2).split(sizes), strict=True)
-        measured[speech.name] = [replace(p, measured=m, unseen=u) for p, m, u in rows]
+        columns = (column.split(sizes) for column in (tracks, unseen.repeat(1, 2), trust))
+        rows = zip(own, *columns, strict=True)
+        measured[speech.name] = [replace(p, measured=m, unseen=u, trust=t) for p, m, u, t in rows]
     return _by_majority(measured)
 
 
 def steady_formants(pieces: Sequence[Piece], model: TrajectoryModel) -> Tensor:
     """Each phone's median formants in its middle half, ``(phones, 6)``; else the speaker's.
 
-    A vowel has one median over its levels of stress.
+    A level of stress that is rare has the median of its vowel at all levels.
     """
-    qualities = [quality(phone) for phone in model.phones]
-    kinds = torch.tensor([qualities.index(own) for own in qualities])
-    kind = kinds[torch.cat([piece.frame_phones for piece in pieces])]
+    phone = torch.cat([piece.frame_phones for piece in pieces])
     formants_hz = torch.cat([piece.measured[:, :FORMANTS] for piece in pieces]).exp()
     middle = torch.cat([piece.utterance.frames.phase[0, :, 0] for piece in pieces]).abs() < 0.5
+    heard = [p.utterance.phones[0, p.utterance.frames.slot[0].unique()] for p in pieces]
+    tokens = torch.cat(heard).bincount(minlength=len(model.phones))
     steady_hz = _completed(formants_hz.nanmedian(0).values).repeat(len(model.phones), 1)
     steady_hz[~model.is_sonorant.cpu(), 0] *= CLOSED_F1
-    for own in kind[middle].unique():
-        steady_hz[kinds == own] = _completed(
-            formants_hz[middle & (kind == own)].nanmedian(0).values
-        )
+    for index, own in enumerate(model.phones):
+        alike = torch.tensor([quality(other) == quality(own) for other in model.phones])
+        frames = middle & (phone == index if tokens[index] >= FEWEST_TOKENS else alike[phone])
+        if frames.any():
+            steady_hz[index] = _completed(formants_hz[frames].nanmedian(0).values)
     return steady_hz
 
 

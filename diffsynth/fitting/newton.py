@@ -4,27 +4,53 @@ A shared value and its tokens' random effects can trade places almost for free, 
 its intercept. Descent crawls along such valleys; with the Hessian they take a step or two.
 """
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
 from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.objective import DEVIATIONS, RANDOM_EFFECTS, Objective
 
-STEPS = 5
+STEPS = 4
 STEP_SHARES = (1.0, 0.4, 0.15, 0.05)
-LONGEST_STEP = 0.5  # prior standard deviations: the Hessian is not trusted further
+PIECE_SHARES = (1.0, 0.2)
+LONGEST_STEP = 0.5  # prior standard deviations of a logarithm: the Hessian is not trusted further
 CONVERGED = 0.05  # a gain in log posterior that moves nothing by a third of its standard error
 CONVERGED_A_FRAME = 1e-3  # in a large corpus such a gain is spread over thousands of values
 LEAST_SD = 0.1  # of the usual one: even identical tokens are not measured better
 MOST_SD = 4.0
 
 
-def gauss_newton(objective: Objective, hessian: Hessian) -> list[float]:
-    """Move to the minimum near where the Hessian was taken. Returns each step's loss a frame."""
-    factor = torch.linalg.cholesky(hessian.posterior())
-    loss, losses = objective.total(), []
+def gauss_newton(
+    objective: Objective, hessian: Hessian, *, damping: float = 0.0, by_piece: bool = False
+) -> list[float]:
+    """Move to the minimum near where the Hessian was taken. Returns each step's loss a frame.
+
+    Args:
+        damping: Marquardt's, for times. Where the residuals are large, their true curvature is
+            two or three times Gauss-Newton's, and a step that overshoots holds all the others back.
+        by_piece: Refit the random effects before each step is judged (variable projection), with
+            a step length for each piece, so that one mistracked token holds no other back.
+    """
+    precision = hessian.posterior()
+    is_time = objective.shared.mask(lambda table: table.link == "log" and table.unit != "Hz")
+    precision.diagonal().mul_(1 + damping * is_time)
+    factor = torch.linalg.cholesky(precision)
+
+    def judge() -> float:
+        if by_piece:
+            gradient = objective.gradient(objective.batches)[1]
+            _search_by_piece(objective, _random_step(hessian, gradient))
+        return objective.total()
+
+    loss, losses = judge(), []
     for _ in range(STEPS):
-        before, loss = loss, _backtrack(objective, *_step(objective, hessian, factor), loss)
+        shared, random = objective.gradient(objective.batches)
+        step, following = _shared_step(objective, hessian, factor, shared, random)
+        if not by_piece:
+            following += _random_step(hessian, random)
+        before, loss = loss, _backtrack(objective, step, following, judge, loss)
         losses.append(loss / objective.frames)
         if before - loss < max(CONVERGED, CONVERGED_A_FRAME * objective.frames):
             break
@@ -44,26 +70,53 @@ def estimate_random_sd(objective: Objective, hessian: Hessian) -> None:
     objective.random_sd[:DEVIATIONS] = estimate[:DEVIATIONS]
 
 
-def _step(objective: Objective, hessian: Hessian, factor: Tensor) -> tuple[Tensor, Tensor]:
-    """Solve for the shared values with the random effects eliminated, then for those."""
-    shared, random = objective.gradient(objective.batches)
+def _random_step(hessian: Hessian, gradient: Tensor) -> Tensor:
+    """That of the random effects, with the shared values held."""
+    step = torch.zeros_like(gradient)
+    for block in hessian.blocks():
+        step[block.random] = block.covariance @ gradient[block.random]
+    return step
+
+
+def _shared_step(
+    objective: Objective, hessian: Hessian, factor: Tensor, shared: Tensor, random: Tensor
+) -> tuple[Tensor, Tensor]:
+    """From the two gradients: the shared values' step, and the random effects' that follows it."""
     for block in hessian.blocks():
         shared[block.shared] -= block.absorbed(random)
     step = torch.cholesky_solve(shared[:, None], factor)[:, 0]
-    # The additions' priors are narrow, and their effects nearly linear.
-    step = torch.where(objective.shared.is_addition, step, step.clamp(-LONGEST_STEP, LONGEST_STEP))
-    random_step = torch.zeros_like(random)
+    # The rest act nearly linearly, and to cut a slope's step would part it from its intercept.
+    is_log = objective.shared.mask(lambda table: table.link == "log")
+    step = torch.where(is_log, step.clamp(-LONGEST_STEP, LONGEST_STEP), step)
+    following = torch.zeros_like(random)
     for block in hessian.blocks():
-        random_step[block.random] = block.random_step(random, step)
-    return step, random_step
+        following[block.random] = block.following(step)
+    return step, following
 
 
-def _backtrack(objective: Objective, step: Tensor, random_step: Tensor, loss: float) -> float:
+@torch.no_grad()
+def _search_by_piece(objective: Objective, step: Tensor) -> None:
+    random = objective.random
+    step = step.to(random).view_as(random)
+    for batch in objective.batches:
+        start = best = random[batch.rows]
+        lowest = objective.piece_losses(batch)
+        for share in PIECE_SHARES:
+            random[batch.rows] = trial = start - share * step[batch.rows]
+            losses = objective.piece_losses(batch)
+            best = torch.where((losses < lowest)[:, None, None], trial, best)
+            lowest = torch.fmin(lowest, losses)
+        random[batch.rows] = best
+
+
+def _backtrack(
+    objective: Objective, step: Tensor, random_step: Tensor, judge: Callable[[], float], loss: float
+) -> float:
     shared, random = objective.state()
     step, random_step = step.to(shared), random_step.to(random).view_as(random)
     for share in STEP_SHARES:
         objective.restore(shared - share * step, random - share * random_step)
-        if (lower := objective.total()) < loss:
+        if (lower := judge()) < loss:
             return lower
     objective.restore(shared, random)
     return loss

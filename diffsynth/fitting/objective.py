@@ -38,6 +38,7 @@ In a shorter vowel they could stand in for the transitions."""
 
 FRAME_EVIDENCE = 0.5  # of a free track's: a smooth model misses neighbouring frames alike
 TRACK_NOISE = (0.03,) * FORMANTS + (0.5,) * FORMANTS  # log ratios: a tracker's usual error
+PULL_SD = (0.02, 0.02, 0.02)  # log ratios: the free tracks' F1-F3 at full weight
 
 BLUR = 1.2  # the bandwidth that a formant seems to gain, over its move in two WINDOW_SDs
 LAG_S = 0.001  # a resonator rings on, so its spectrum trails a moving formant by about this
@@ -48,17 +49,27 @@ FEWEST_PASSES = 6  # over a corpus so large that the steps asked for would not g
 
 
 def spectral_misfit(tracks: Tensor, batch: Minibatch) -> Tensor:
-    """The harmonics' likelihood. A formant that cannot be seen stays where it was measured."""
-    tracks = torch.where(batch.unseen & batch.measured.isfinite(), batch.measured, tracks)
-    error = harmonic_error(*tracks.exp().chunk(2, -1), batch.harmonics)
-    return FRAME_EVIDENCE * negative_log_likelihood(error, batch.harmonics.count)
+    """The harmonics' likelihood, with a pull toward the free tracks where that is a poor model.
+
+    It knows only six poles, where the tracker also fits a nasal pole and zero, and a noise floor.
+    Left alone, it puts a breathy or nasal vowel's F1 too high. A formant that cannot be seen stays
+    where it was measured.
+    """
+    seen = torch.where(batch.unseen & batch.measured.isfinite(), batch.measured, tracks)
+    error = harmonic_error(*seen.exp().chunk(2, -1), batch.harmonics)
+    pull = pseudo_huber(_residual(tracks, batch)[:, :MOVING_FORMANTS] / tracks.new_tensor(PULL_SD))
+    likelihood = FRAME_EVIDENCE * negative_log_likelihood(error, batch.harmonics.count)
+    return likelihood + batch.trust * pull.sum(-1)
 
 
 def track_misfit(tracks: Tensor, batch: Minibatch) -> Tensor:
     """Least squares on a tracker's formants, turning linear for its gross errors (pseudo-Huber)."""
+    return pseudo_huber(_residual(tracks, batch) / tracks.new_tensor(TRACK_NOISE)).sum(-1)
+
+
+def _residual(tracks: Tensor, batch: Minibatch) -> Tensor:
     missing = batch.measured.isnan() | batch.unseen
-    residual = torch.where(missing, 0, tracks - batch.measured.nan_to_num())
-    return pseudo_huber(residual / tracks.new_tensor(TRACK_NOISE)).sum(-1)
+    return torch.where(missing, 0, tracks - batch.measured.nan_to_num())
 
 
 def with_random_effects(utterance: Utterance, effects: Tensor, reach_s: Tensor) -> Utterance:
@@ -134,11 +145,16 @@ class Objective:
         utterance = with_random_effects(batch.utterance, effects, batch.reach_s)
         return windowed_tracks(self.model, utterance)[batch.frames]
 
+    def piece_losses(self, batch: Minibatch) -> Tensor:
+        """Each piece's misfit, with the prior of its random effects, ``(pieces,)``."""
+        prior = (self.random[batch.rows] / self.random_sd).square().sum((1, 2)) / 2
+        piece = batch.frames // batch.utterance.time_s.shape[1]
+        return prior.index_add(0, piece, self.misfit(self.tracks(batch), batch))
+
     def loss(self, batch: Minibatch) -> Tensor:
         """One minibatch's part of the whole."""
-        random = (self.random[batch.rows] / self.random_sd).square().sum() / 2
         shared = self.shared.penalty() * len(batch.frames) / self.frames
-        return self.misfit(self.tracks(batch), batch).sum() + random + shared
+        return self.piece_losses(batch).sum() + shared
 
     @torch.no_grad()
     def total(self) -> float:

@@ -1,5 +1,6 @@
 """Recordings cut into short pieces, and pieces gathered into minibatches of bounded size."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -40,6 +41,7 @@ class Piece:
         reach_s: How far the start of each slot may move, ``(slots,)``; zero for given labels.
         measured: Log formants, then log bandwidths, from a tracker, ``(frames, 12)``; may be NaN.
         unseen: Which of those the recordings do not show, so that they tell the model nothing.
+        trust: How far those count beside the harmonics, from 0 to 1, ``(frames,)``.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Piece:
     harmonics: Harmonics
     measured: Tensor
     unseen: Tensor
+    trust: Tensor
 
     @property
     def cluster(self) -> tuple[str, int]:
@@ -69,6 +72,7 @@ class Piece:
             harmonics=self.harmonics[frames],
             measured=self.measured[frames],
             unseen=self.unseen[frames],
+            trust=self.trust[frames],
         )
 
 
@@ -89,6 +93,7 @@ class Minibatch:
     harmonics: Harmonics
     measured: Tensor
     unseen: Tensor
+    trust: Tensor
 
 
 def cut_pieces(speech: Speech, model: TrajectoryModel) -> list[Piece]:
@@ -113,7 +118,11 @@ def cut_pieces(speech: Speech, model: TrajectoryModel) -> list[Piece]:
         part = heard.cut(slots, inside)
         reach = reach_s[slots].clamp(max=LONGEST_SHIFT_S)
         unmeasured = torch.full((inside.stop - inside.start, 2 * FORMANTS), torch.nan)
-        tracks = unmeasured, torch.zeros_like(unmeasured, dtype=torch.bool)
+        tracks = (
+            unmeasured,
+            torch.zeros_like(unmeasured, dtype=torch.bool),
+            torch.zeros(len(unmeasured)),
+        )
         pieces.append(Piece(speech.name, slots, core, part, reach, harmonics[inside], *tracks))
     return pieces
 
@@ -121,9 +130,12 @@ def cut_pieces(speech: Speech, model: TrajectoryModel) -> list[Piece]:
 def minibatches(
     pieces: Sequence[Piece], rows: dict[Piece, slice], device: torch.device
 ) -> list[Minibatch]:
-    """Deal pieces out like cards, so that every minibatch is a sample of the whole corpus."""
-    count = min(-(-sum(len(piece.harmonics) for piece in pieces) // BATCH_FRAMES), len(pieces))
-    return [_gather(pieces[first::count], rows, device) for first in range(count)]
+    """About equally many frames in each. Pieces of like length go together, to spare padding."""
+    pieces = sorted(pieces, key=lambda piece: len(piece.harmonics))
+    ends = np.cumsum([len(piece.harmonics) for piece in pieces])
+    number = (ends - 1) * -(-ends[-1] // BATCH_FRAMES) // ends[-1]
+    groups = itertools.groupby(zip(number, pieces, strict=True), lambda pair: pair[0])
+    return [_gather([piece for _, piece in group], rows, device) for _, group in groups]
 
 
 def runs_of_frames(pieces: Sequence[Piece]) -> Iterator[slice]:
@@ -144,8 +156,10 @@ def _gather(pieces: Sequence[Piece], rows: dict[Piece, slice], device: torch.dev
         padded([piece.reach_s for piece in pieces]),
         padded([torch.ones(len(piece.harmonics)) for piece in pieces]).flatten().nonzero()[:, 0],
         Harmonics.concatenate([piece.harmonics for piece in pieces]).to(device),
-        torch.cat([piece.measured for piece in pieces]).to(device),
-        torch.cat([piece.unseen for piece in pieces]).to(device),
+        *(
+            torch.cat([getattr(piece, name) for piece in pieces]).to(device)
+            for name in ("measured", "unseen", "trust")
+        ),
     )
 
 

@@ -1,6 +1,6 @@
 """A model's free values as one vector, and their Gaussian prior."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -112,7 +112,11 @@ class SharedParameters:
     @cached_property
     def is_addition(self) -> Tensor:
         """Which values are small corrections, whose prior is informative."""
-        marks = [self.model.is_addition(part.table) for part in self._parts.values()]
+        return self.mask(self.model.is_addition)
+
+    def mask(self, test: Callable[[ParameterTable], bool]) -> Tensor:
+        """Which values belong to a table that passes a test."""
+        marks = [test(part.table) for part in self._parts.values()]
         sizes = torch.tensor([len(part.slots) for part in self._parts.values()], dtype=torch.long)
         return torch.tensor(marks, dtype=torch.bool).repeat_interleave(sizes)
 

@@ -20,8 +20,11 @@ from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.utterance import MIDDLE, Utterance
 from diffsynth.optimise import Optimiser
 
-SOURCE_ROUNDS = 3  # of fitting the source and the formants in turn
-NEWTON_ROUNDS = 3  # each estimates the random effects' standard deviations anew
+ROUNDS = 3
+LARGE_ROUNDS = 2
+"""Of fitting the source and the formants in turn, and then of estimating the random effects'
+standard deviations and taking Newton steps in turn. A large corpus settles both sooner."""
+
 FEW_PIECES = 250  # with more, a piece's Hessian is worth its time only once
 
 
@@ -60,24 +63,25 @@ class FormantStages:
     def fit(self, pieces: Sequence[Piece]) -> Hessian:
         """Fit to these pieces, which include those of any earlier call."""
         objective, hessian, losses = self.objective, self._hessian, []
+        is_large = len(pieces) > FEW_PIECES
+        rounds = LARGE_ROUNDS if is_large else ROUNDS
         self._use(pieces)
         if objective.has_random_effects:
             objective.misfit = spectral_misfit
-        for _ in range(1 if hessian else SOURCE_ROUNDS):
+        for _ in range(1 if hessian else rounds):
             if objective.has_random_effects:
                 objective.fit_source()
             losses.append(objective.descend(self.steps // 2, self.optimiser))
         self.losses["harmonics" if objective.has_random_effects else "LPC"] = torch.cat(losses)
 
-        is_large, newton_losses = len(pieces) > FEW_PIECES, []
-        rounds = 1 if hessian and is_large else NEWTON_ROUNDS
         if hessian and is_large:
             hessian.extend()
+            rounds = 1
         else:
             hessian = Hessian(objective)
         for _ in range(rounds):
             estimate_random_sd(objective, hessian)
-            newton_losses = gauss_newton(objective, hessian)
+            newton_losses = gauss_newton(objective, hessian, damping=float(is_large), by_piece=True)
         self.losses["Newton steps"] = torch.tensor(newton_losses)
         objective.shared.predict_unheard()
         self._hessian = hessian

@@ -121,10 +121,13 @@ class Locus(PublishedModel):
         inside_hz, first_hz, last_hz = utterance.split(self._vowels(utterance))
         steady_hz = self._steady_consonants(utterance, first_hz, last_hz)
         width_hz = self.bandwidth()[utterance.phones]
-        return (
-            self._with_consonants(utterance, inside_hz, first_hz, last_hz, steady_hz),
-            self._with_consonants(utterance, utterance.frames.take(width_hz), *[width_hz] * 3),
+        pairs = (
+            (inside_hz, utterance.frames.take(width_hz)),
+            *((formants_hz, width_hz) for formants_hz in (first_hz, last_hz, steady_hz)),
         )
+        both = self._with_consonants(utterance, *(torch.cat(pair, -1) for pair in pairs))
+        formants_hz, bandwidths_hz = both.chunk(2, -1)
+        return formants_hz, bandwidths_hz
 
     def _vowels(self, utterance: Utterance) -> Tensor:
         """Each vowel's course with a transition at either end, at the frames and the edges."""
@@ -139,12 +142,12 @@ class Locus(PublishedModel):
         # The equations take the vowel as its context has it. Chance then scales the whole token:
         # a slope that acted on a random effect would be biased.
         usual_hz = target_hz[phones][..., :MOVING_FORMANTS] * effects[:, :, MIDDLE].exp()
-        scale = (deviation[:, :, [ONSET, OFFSET]] + utterance.deviation[:, :, MIDDLE, None]).exp()
+        scale = (deviation + utterance.deviation[:, :, MIDDLE, None]).exp().unbind(2)
         before, after = previous(phones), following(phones)
-        onset_hz = scale[:, :, 0] * locus_equation(
+        onset_hz = scale[ONSET] * locus_equation(
             usual_hz, self.locus_slope()[before], self.locus_intercept()[before]
         )
-        offset_hz = scale[:, :, 1] * locus_equation(
+        offset_hz = scale[OFFSET] * locus_equation(
             usual_hz + offglide_hz, self.vc_locus_slope()[after], self.vc_locus_intercept()[after]
         )
 

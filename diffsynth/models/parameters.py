@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -109,15 +110,13 @@ class ParameterTable(nn.Module):
         unit: str = "",
         low: float,
         high: float,
-        prior_sd: Any = None,
+        prior_sd: Any,
         link: Link = "identity",
         trainable: bool = True,
-        spread: Any = None,
-        relative: bool = False,
     ) -> None:
         super().__init__()
-        prior_sd, link = spread if prior_sd is None else prior_sd, "log" if relative else link
         self.axes, self.unit, self.low, self.high, self.link = axes, unit, low, high, link
+        self._held: Tensor | None = None
         self.origins: dict[Index, str] = {}
         shape = [len(axis.labels) for axis in axes]
         for name, value in (("default", default), ("start", default), ("prior_sd", prior_sd)):
@@ -127,25 +126,34 @@ class ParameterTable(nn.Module):
         self.register_buffer("known", torch.zeros_like(applies))
         self.register_buffer("group", applies.flatten().cumsum(0).view(shape) * applies)
         change = torch.zeros(int(applies.sum()))
-        if trainable:
+        if trainable and len(change):
             self.change = nn.Parameter(change)
         else:
             self.register_buffer("change", change)
 
     def forward(self) -> Tensor:
         """The values, with one dimension for each axis."""
-        return self.moved(0.0)
+        return self.moved(0.0) if self._held is None else self._held
+
+    @contextmanager
+    def held_at(self, values: Tensor) -> Iterator[None]:
+        """Meanwhile, calling the table returns this tensor."""
+        self._held = values
+        try:
+            yield
+        finally:
+            self._held = None
 
     def moved(self, by: Tensor | float) -> Tensor:
         """The values, were they moved by so many prior standard deviations."""
+        return self.unbounded(by).clamp(self.low, self.high)
+
+    def unbounded(self, by: Tensor | float) -> Tensor:
+        """`moved`, before the values are brought into their range."""
         move = self.prior_sd * (self.per_value(self.change) + by)
         if self.link == "log":
-            values = self.start * move.exp()
-        elif self.link == "logit":
-            values = (self.start.logit() + move).sigmoid()
-        else:
-            values = self.start + move
-        return values.clamp(self.low, self.high)
+            return self.start * move.exp()
+        return (self.start.logit() + move).sigmoid() if self.link == "logit" else self.start + move
 
     def per_value(self, vector: Tensor) -> Tensor:
         """Lay a vector shaped like ``change`` out as the values are, with zero where frozen."""

@@ -86,8 +86,8 @@ def polynomial_contour(phase: Tensor, coefficients: Tensor) -> Tensor:
         phase: ``u``, from -1 to 1 through a phone, ``(..., 1)``.
         coefficients: Lowest power first, ``(..., powers, tracks)``.
     """
-    powers = torch.arange(1, coefficients.shape[-2] + 1, device=phase.device)
-    return ((phase**powers)[..., None] * coefficients).sum(-2)
+    powers = torch.stack([phase**power for power in range(1, coefficients.shape[-2] + 1)], -2)
+    return (powers * coefficients).sum(-2)
 
 
 @dataclass(frozen=True, eq=False)

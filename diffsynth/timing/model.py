@@ -15,7 +15,7 @@ from diffsynth.models.parameters import Axis, ParameterTable, by_phone
 from diffsynth.models.parametric import ParametricModel
 from diffsynth.timing.batch import SentenceBatch, make_batch
 from diffsynth.timing.inventory import PHONES, starting_hold_s, starting_ranges
-from diffsynth.timing.organs import ORGANS, Ranges, give_commands
+from diffsynth.timing.organs import ORGANS, Ranges, give_commands, positions
 from diffsynth.timing.sentence import Sentence
 
 STARTING_RATES_PER_S = (90.0, 60.0, 110.0, 70.0)  # ours: the tongue tip is quick, the jaw slow
@@ -124,14 +124,6 @@ class ArticulatorModel(ParametricModel):
         """Each cue's effects on a log hold, a log interval and a boundary's logit."""
         return self.hold_effect, self.interval_effect, self.boundary_effect
 
-    @property
-    def log_holds_s(self) -> Tensor:
-        return (self.hold() / 1000).log()
-
-    @property
-    def elasticities(self) -> Tensor:
-        return self.elasticity()
-
     def batch(self, sentences: Sequence[Sentence]) -> SentenceBatch:
         """Lay out sentences for ``forward``, on the model's device."""
         return make_batch(sentences, self.cue_rows).to(self.tokens.device)
@@ -141,6 +133,23 @@ class ArticulatorModel(ParametricModel):
         times = self.schedule(batch)
         spoken_s = times.next_command_s - times.boundary_s + times.boundary_s.roll(-1)
         return torch.cat([spoken_s, self.silences_s])[batch.slots]
+
+    @torch.no_grad()
+    def movements(self, sentence: Sentence, time_s: Tensor) -> Tensor:
+        """Where the four organs are, from 0 (shut) to 1 (open), until a sentence's first pause.
+
+        Args:
+            time_s: From the start of the first spoken phone's label, ``(times,)``.
+
+        Returns:
+            ``(times, 4)``: the lips, the jaw, and the front and the back of the tongue.
+        """
+        batch = self.batch([sentence])
+        times, target = self.schedule(batch), self.ranges.target
+        run = slice(int((batch.rows == 0).nonzero()[0]) + 1)  # it ends by returning to silence
+        gaps_s = times.next_command_s[run]
+        commands_s = gaps_s.cumsum(0) - gaps_s - times.boundary_s[0]
+        return positions(time_s, commands_s, target[batch.rows[run]], target[0], self.rate())
 
     def schedule(self, batch: SentenceBatch) -> Schedule:
         """When each phone is commanded, begins and is reached."""

@@ -1,4 +1,4 @@
-"""Render a corpus for ``experiment=slow_to_fast``, since we have no recordings at two rates.
+"""Render a corpus for ``experiment=slow_to_fast``, which needs labelled speech at two rates.
 
 Usage: python scripts/benchmarks/slow_and_fast.py VOICE FOLDER
 

@@ -94,6 +94,16 @@ def test_it_is_read_and_frozen_as_a_trajectory_model_is():
     torch.testing.assert_close(model.log_rates_per_s.exp(), model.rate())
 
 
+def test_the_lips_shut_inside_the_label_of_a_labial(jsut):
+    sentence = (phrase("sil"), phrase("a p a", 0.15), phrase("sil"))
+    _, start_s, end_s, last_s = jsut(jsut.batch([sentence])).detach()[:4].cumsum(0).tolist()
+    lead_s = jsut.silences_s[0].item()
+    time_s = torch.linspace(0, last_s - lead_s, 200)
+    lips = jsut.movements(sentence, time_s)[:, 0]
+    assert start_s < lead_s + time_s[lips.argmin()] < end_s
+    assert lips.min() < 0.2 < 0.4 < lips[-1]
+
+
 def test_a_step_needs_no_value_from_the_device():
     model = ArticulatorModel(cues=["intrinsic: [a]"]).to("meta")
     assert model(model.batch([(phrase("k a"),)])).shape == (2,)
