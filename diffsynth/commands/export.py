@@ -47,7 +47,7 @@ def export(
     """
     if out is None:
         raise DiffsynthError("export needs out=, the folder to write to")
-    sources, errors = find_files(paths, (".csv", ".tsv"), out=out)
+    sources, errors = find_files(paths, (".csv", ".tsv", ".parquet"), out=out)
     targets = {name: [out / f"{name}.{kind}" for kind in _WRITERS] for name in sources}
     protect_inputs(sources.values(), (file for files in targets.values() for file in files))
 
