@@ -65,6 +65,7 @@ nav:
       - fitting.md
       - models.md
       - excitation.md
+      - estimation.md
       - statistics.md
       - durations.md
       - synthesizer.md

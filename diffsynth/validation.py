@@ -102,7 +102,8 @@ def _kind(function: Callable[..., Any], name: str) -> Any:
 def _adapter(function: Callable[..., Any], name: str) -> TypeAdapter[Any]:
     kind = _kind(function, name)
     if is_dataclass(kind):  # pydantic would rebuild it, and takes no config for one
-        return TypeAdapter(Annotated[kind, InstanceOf()])
+        instance: Any = Annotated[kind, InstanceOf()]
+        return TypeAdapter(instance)
     return TypeAdapter(kind, config=_CONFIG)
 
 

@@ -64,7 +64,8 @@ def listening_results(
     given = [file for file in files.values() if out is None or file != out / RESPONSES_FILE]
     sittings = [own for read in skips.map(read_sittings, given, "Reading") for own in read]
     skips.finish(None, done=len(sittings))
-    design, responses, listeners = find_design(sittings, test), [], 0
+    design, listeners = find_design(sittings, test), 0
+    responses: list[Response] = []
     for found in decode(sittings, design, keep_incomplete=keep_incomplete):
         if isinstance(found, InputError):
             skips.skipped.append(found)

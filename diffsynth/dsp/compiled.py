@@ -105,18 +105,31 @@ class _Run(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, grad_y: Tensor) -> tuple[Tensor | None, ...]:
-        if torch.is_grad_enabled():
-            raise DiffsynthError(
-                'the recursive engine has no second derivatives on a CPU; use engine="plain"'
-            )
         x, gains, paths, states = saved = ctx.saved_tensors
         grad_x = torch.empty_like(x)
         grad_gains, grad_poles = torch.zeros_like(gains), torch.zeros_like(paths[:2])
         tensors = (*saved, grad_y.detach().contiguous(), grad_x, grad_gains, grad_poles)
-        arrays = [tensor.numpy() for tensor in tensors]
+        arrays = [tensor.detach().numpy() for tensor in tensors]
         run_in_threads(kernels.backward, len(states), ctx.program, ctx.hop, *arrays)
         grad_tracks = (_from_lanes(grad, len(grad_y)) for grad in (grad_gains, *grad_poles))
-        return None, None, grad_x, *grad_tracks
+        gradients = (grad_x, *grad_tracks)
+        if torch.is_grad_enabled():  # create_graph=True, which is fine until the graph is used
+            gradients = tuple(_Last.apply(own, grad_y, x, gains) for own in gradients)
+        return None, None, *gradients
+
+
+class _Last(torch.autograd.Function):
+    """A gradient that refuses to be differentiated, and says what can be."""
+
+    @staticmethod
+    def forward(ctx: Any, gradient: Tensor, *sources: Tensor) -> Tensor:
+        return gradient.clone()
+
+    @staticmethod
+    def backward(ctx: Any, *_: Tensor) -> None:
+        raise DiffsynthError(
+            'the recursive engine has no second derivatives on a CPU; use engine="plain"'
+        )
 
 
 def _to_lanes(tracks: Tensor) -> Tensor:

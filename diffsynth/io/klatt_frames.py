@@ -102,7 +102,7 @@ def read_klp(path: StrPath) -> Tracks:
 
     frames = {name: np.full(len(times_ms), value, float) for name, value in constants.items()}
     frames |= varied
-    frames["tilt_pole"] = np.interp(frames["tl"], *zip(*_KLP_TILT_POLES.items(), strict=True))
+    frames["tilt_pole"] = np.interp(frames["tl"], [*_KLP_TILT_POLES], [*_KLP_TILT_POLES.values()])
     frames["p1"] = frames["b1"]  # klsyn reads p1, and does not use it
     rate_hz, formants = constants["sr"], min(round(constants["nf"]), 8)
     low_pass_hz = 3800 * max(rate_hz // 10000, 1)

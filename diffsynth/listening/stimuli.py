@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from diffsynth.errors import DiffsynthError, InputError
-from diffsynth.io.atomic import StrPath
 from diffsynth.io.audio import AUDIO_SUFFIXES
 from diffsynth.io.inputs import find_files
+from diffsynth.io.paths import Paths, flatten_paths
 from diffsynth.io.table import TABLE_SUFFIXES, read_table
 
 LEAST_STEPS = 3  # two numbered files are a pair, not a continuum
@@ -36,12 +36,11 @@ class Stimulus:
         return f"{self.group}/{self.item}"
 
 
-def find_stimuli(
-    paths: Iterable[StrPath], choices: Sequence[str], *, out: Path | None
-) -> dict[Stimulus, Path]:
+def find_stimuli(paths: Paths, choices: Sequence[str], *, out: Path | None) -> dict[Stimulus, Path]:
     """The sounds in files, folders and tables. A missing one spoils a design, and is refused."""
-    listed, files = [], []
-    for path in map(Path, paths):
+    listed: list[tuple[Stimulus, Path]] = []
+    files: list[Path] = []
+    for path in flatten_paths(paths):
         if path.suffix.lower() in TABLE_SUFFIXES and path.is_file():
             listed += _read_list(path)
             continue

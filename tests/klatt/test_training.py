@@ -121,8 +121,10 @@ def test_second_derivatives_equal_differences_of_the_first(engine):
 
 def test_the_kernel_refuses_second_derivatives_and_names_the_way():
     formants_hz = FORMANTS_HZ.clone().requires_grad_()
+    value = loudness(formants_hz, "recursive")
+    (slope,) = torch.autograd.grad(value, formants_hz, create_graph=True)
     with pytest.raises(DiffsynthError, match='engine="plain"'):
-        torch.autograd.grad(loudness(formants_hz, "recursive"), formants_hz, create_graph=True)
+        torch.autograd.grad(slope.sum(), formants_hz)
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ class Corrections:
         places = defaultdict(list)
         for index, row in enumerate(rows):
             places[row.file].append(index)
-        matched = {}
+        matched: dict[int, Check] = {}
         for name, checks in self.checks.items():
             own = sorted(places[name], key=lambda index: rows[index].start_s)
             found = match_checks(checks, [(rows[i].start_s, rows[i].end_s) for i in own])

@@ -61,7 +61,10 @@ def with_explorer(
     shard = f"-{options.shard}" if options.shards > 1 else ""
     explorer = explorer_section(
         measured,
-        {token: Context(*word_s, np.array(hz, np.int16)) for token, word_s, hz in contexts},
+        {
+            token: Context(start, end, np.array(hz, np.int16))
+            for token, (start, end), hz in contexts
+        },
         recordings,
         checks=checks,
         unmatched=unmatched,
