@@ -59,7 +59,9 @@ class EditableSpeech:
         self.residual, self.sample_rate = residual, speech.file_rate_hz
         self.segments = tuple(speech.segments or ())
         self._speech, self._seed = speech, seed
-        self._samples = read_audio(speech.path, channel=speech.channel).samples
+        samples = read_audio(speech.path, channel=speech.channel).samples
+        self._offset = float(samples.mean(dtype=np.float64))  # a moving gain would make it audible
+        self._samples = samples - self._offset
         self._klatt = Klatt(self.sample_rate, engine="recursive", seed=seed)
         (self._fit,) = fit_formants([(speech.samples, speech.voicing)])
         self.tract_length_cm = self._fit.speaker.tract_length_cm
@@ -141,7 +143,7 @@ class EditableSpeech:
         if controls.breathiness_db is not None:
             voice = self._speak(replace(controls, breathiness_db=None))
             samples += (self._speak(controls) - voice) * _level_ratio(samples, voice, rate)
-        return samples.astype(np.float32)
+        return (samples + self._offset).astype(np.float32)
 
     def _resynthesis(self, tracks: Controls) -> Controls:
         """The controls with which `Klatt` sounds like the recording, given this tract."""

@@ -1,6 +1,6 @@
 """Whether Praat finds the change that `edit` was asked for, and no other.
 
-    python scripts/benchmarks/editing.py [--groups men women children] [--words N] [--tuning]
+    python scripts/benchmarks/editing.py [--groups men women children sentences] [--words N]
 
 Beside it are Praat's own ways: LPC resynthesis for a formant, PSOLA for F0, and "Change gender"
 for the tract's length. The last row of each edit shows the judge's own error: Praat's KlattGrid
@@ -11,6 +11,8 @@ import argparse
 import csv
 import logging
 from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import parselmouth
@@ -22,21 +24,55 @@ from diffsynth.editing import Edit, EditableSpeech
 from diffsynth.errors import InputError
 
 RATE_HZ = 16000
-CEILINGS_HZ = {"m": 5000, "w": 5500, "b": 6500, "g": 6500}
+CEILINGS_HZ = {"men": 5000, "women": 5500, "children": 6500}
 GROUPS = {"men": "m", "women": "w", "children": "bg"}
+SENTENCES = {
+    "sentences/jmk_a0015.wav": 5000,
+    "english/arctic_a0150.flac": 5500,
+    "rates/fast/english_seashells_sk.flac": 5000,
+}
 FACTORS = (0.8, 0.9, 1.1, 1.2)
 EDITS = ("F0", "F1", "F2", "F3", "tract length")
 CHANGE, OTHERS = 3, 2  # the targets, in percent
 
 
-def measure(samples, word, scale=1.0):
-    """F0 and F1 to F3 at nine times in the middle of the vowel, ``(9, 4)``."""
-    start, end = float(word["vowel_start_s"]), float(word["vowel_end_s"])
-    times = start + (end - start) * np.linspace(0.2, 0.8, 9)
+@dataclass
+class Token:
+    """A recording, the formant ceiling that suits it, and the times at which it is measured."""
+
+    path: Path
+    ceiling_hz: float
+    times_s: np.ndarray
+
+
+def words(group, count):
+    """Each a different vowel by a different talker, measured through its middle."""
+    with (DATA / "vowels" / "tokens.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["name"][0] in GROUPS[group]]
+    for number in range(count):
+        row = rows[len(rows) // 12 * number // count * 12 + 5 * number % 12]
+        start, end = float(row["vowel_start_s"]), float(row["vowel_end_s"])
+        path = DATA / "vowels" / "wav" / f"{row['name']}.wav"
+        yield Token(path, CEILINGS_HZ[group], start + (end - start) * np.linspace(0.2, 0.8, 9))
+
+
+def sentences():
+    """Measured in the louder half of their voiced frames."""
+    for name, ceiling_hz in SENTENCES.items():
+        sound = parselmouth.Sound(str(DATA / name))
+        pitch, intensity = sound.to_pitch(0.01, 65, 500), sound.to_intensity()
+        times_s = pitch.xs()[pitch.selected_array["frequency"] > 0]
+        level_db = np.interp(times_s, intensity.xs(), intensity.values[0])
+        yield Token(DATA / name, ceiling_hz, times_s[level_db > np.median(level_db)])
+
+
+def measure(samples, token, scale=1.0):
+    """F0 and F1 to F3, ``(times, 4)``."""
+    times = token.times_s
     sound = parselmouth.Sound(np.asarray(samples, float), RATE_HZ)
     sound = sound.extract_part(times[0] - 0.04, times[-1] + 0.04, preserve_times=True)
     pitch = sound.to_pitch(0.01, 65, 500)
-    formants = sound.to_formant_burg(0.01, 5, scale * CEILINGS_HZ[word["name"][0]])
+    formants = sound.to_formant_burg(0.01, 5, scale * token.ceiling_hz)
     return np.array(
         [
             [pitch.get_value_at_time(t), *(formants.get_value_at_time(n, t) for n in (1, 2, 3))]
@@ -59,7 +95,7 @@ def ours(speech, edit, factor):
     return speech.edit(Edit(f0_factor=f0, formant_factors=formants))[0]
 
 
-def praat(sound, word, edit, factor):
+def praat(sound, token, edit, factor):
     if edit == "tract length":
         return call(sound, "Change gender", 65, 500, 1 / factor, 0, 1, 1).values[0]
     if edit == "F0":
@@ -68,7 +104,7 @@ def praat(sound, word, edit, factor):
         call(tier, "Multiply frequencies", sound.xmin, sound.xmax, factor)
         call([manipulation, tier], "Replace pitch tier")
         return call(manipulation, "Get resynthesis (overlap-add)").values[0]
-    narrow = sound.resample(2 * CEILINGS_HZ[word["name"][0]])
+    narrow = sound.resample(2 * token.ceiling_hz)
     lpc = call(narrow, "To LPC (burg)", 10, 0.025, 0.005, 50)
     formants = call(lpc, "To Formant")
     call(formants, "Formula (frequencies)", f"if row = {edit[1]} then self * {factor} else self fi")
@@ -76,12 +112,12 @@ def praat(sound, word, edit, factor):
     return call([source, formants], "Filter").resample(RATE_HZ).values[0]
 
 
-def exact(values, word, edit, factor):
+def exact(values, token, edit, factor):
     f0_hz, *formants_hz = np.nanmedian(values, 0) * ratios(edit, factor)
-    spacing = CEILINGS_HZ[word["name"][0]] / 5 / (factor if edit == "tract length" else 1)
+    spacing = token.ceiling_hz / 5 / (factor if edit == "tract length" else 1)
     formants_hz += [hz for n in range(3, 10) if (hz := (n + 0.5) * spacing) < RATE_HZ / 2]
     bandwidths_hz = 70 + 30 * np.arange(len(formants_hz))
-    times_s = (0, float(word["vowel_end_s"]) + 0.05)
+    times_s = (0, token.times_s[-1] + 0.05)
     return render(times_s, f0_hz, formants_hz, bandwidths_hz, render_rate=RATE_HZ)
 
 
@@ -91,19 +127,19 @@ def snr_db(original, copy):
     return 10 * np.log10(np.sum(original[:size] ** 2) / max(error, 1e-20))
 
 
-def trial(word, errors, snrs):
-    path = DATA / "vowels" / "wav" / f"{word['name']}.wav"
+def trial(token, errors, snrs):
+    path = token.path
     sound = parselmouth.Sound(str(path))
     kept, spoken = EditableSpeech(path), EditableSpeech(path, residual=False)
-    before = measure(sound.values[0], word)
+    before = measure(sound.values[0], token)
     methods = {
         "`edit`": lambda *edit: ours(kept, *edit),
         "`edit residual=false`": lambda *edit: ours(spoken, *edit),
-        "Praat": lambda *edit: praat(sound, word, *edit),
-        "the judge's own error": lambda *edit: exact(before, word, *edit),
+        "Praat": lambda *edit: praat(sound, token, *edit),
+        "the judge's own error": lambda *edit: exact(before, token, *edit),
     }
     starts = dict.fromkeys(methods, before)
-    starts["the judge's own error"] = measure(exact(before, word, "F0", 1), word)
+    starts["the judge's own error"] = measure(exact(before, token, "F0", 1), token)
     for method in list(methods)[:3]:
         snrs[method].append(snr_db(sound.values[0], methods[method]("F1", 1)))
     for edit in EDITS:
@@ -115,26 +151,22 @@ def trial(word, errors, snrs):
                 errors["refused"].append(1)
                 continue
             for method, samples in sounds.items():
-                found = np.nanmedian(measure(samples, word, scale) / starts[method], 0)
+                found = np.nanmedian(measure(samples, token, scale) / starts[method], 0)
                 error = np.nan_to_num(100 * np.abs(found / wanted - 1), nan=100)
                 errors[edit, method].append((error[wanted != 1].max(), error[wanted == 1].max()))
 
 
 def main():
+    groups = [*GROUPS, "sentences"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--groups", nargs="+", default=list(GROUPS), choices=GROUPS)
-    parser.add_argument("--words", type=int, default=12, help="for each group")
-    parser.add_argument("--tuning", action="store_true", help="the talkers that were tuned on")
+    parser.add_argument("--groups", nargs="+", default=groups, choices=groups)
+    parser.add_argument("--words", type=int, default=8, help="for each group")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
-    with (DATA / "vowels" / "tokens.csv").open() as file:
-        words = list(csv.DictReader(file))
-    talkers = sorted({word["talker"] for word in words})[options.tuning :: 2]
     for group in options.groups:
-        own = [w for w in words if w["talker"] in talkers and w["name"][0] in GROUPS[group]]
         errors, snrs = defaultdict(list), defaultdict(list)
-        for number in range(options.words):  # each a different vowel, spread over the talkers
-            trial(own[len(own) // 12 * number // options.words * 12 + number % 12], errors, snrs)
+        for token in words(group, options.words) if group in GROUPS else sentences():
+            trial(token, errors, snrs)
         refused = len(errors.pop("refused", ()))
         rows = []
         for key, pairs in errors.items():

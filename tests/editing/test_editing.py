@@ -94,6 +94,13 @@ def test_an_edit_stays_in_its_phone(path):
     assert edited[outside] == pytest.approx(original[outside], abs=1e-4)
 
 
+def test_a_dc_offset_stays_one(path, tmp_path):
+    soundfile.write(tmp_path / "offset.wav", soundfile.read(path)[0] + 0.5, RATE_HZ)
+    edit = Edit(formant_factors=1.2, tilt_shift_db=6)
+    plain, offset = (editable(own).edit(edit)[0] for own in (path, tmp_path / "offset.wav"))
+    assert np.std(offset - plain) < 0.05 * plain.std()
+
+
 def level_db(samples, hz):
     spectrum = np.abs(np.fft.rfft(samples[5000:8200] * np.hanning(3200), RATE_HZ))
     return 20 * np.log10(spectrum[hz - 50 : hz + 50].max())
