@@ -18,6 +18,7 @@ from diffsynth.errors import InputError, SettingError
 from diffsynth.io.atomic import write_bytes
 from diffsynth.io.audio import write_audio
 from diffsynth.io.inputs import Input, find_inputs, protect_inputs
+from diffsynth.io.paths import flatten_paths
 from diffsynth.io.tracks import Tracks, write_tracks
 from diffsynth.runs.skips import Skips
 from diffsynth.validation import Several, Text
@@ -135,7 +136,7 @@ def edit(
     inputs, errors = find_inputs(paths, out=out)
     if out is not None:
         outputs = [out / (item.name + suffix) for item in inputs for suffix in SUFFIXES]
-        protect_inputs([*inputs, *paths], outputs)
+        protect_inputs([*inputs, *flatten_paths(paths)], outputs)
     files, audio, tracks, rates, unmatched = {}, {}, {}, {}, set(phones)
 
     def make(item: Input) -> None:

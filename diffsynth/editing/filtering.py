@@ -6,6 +6,7 @@ takes it along and no trace of the old peak stays behind.
 """
 
 import math
+from operator import itemgetter
 
 import numpy as np
 import torch
@@ -56,7 +57,7 @@ def change_envelope(samples: np.ndarray, sample_rate: int, old: Controls, new: C
     for frames in _differ(old, new).nonzero()[:, 0].split(FRAMES_AT_ONCE):
         if not len(frames):
             break
-        before, after = (c.map(lambda track, at=frames: track[:, at]) for c in (old, new))
+        before, after = (c.map(itemgetter((slice(None), frames))) for c in (old, new))
         gain = minimum_phase(_gain_db(blocks[frames], sample_rate, before, after))
         spectra = torch.fft.rfft(blocks[frames, start : start + 2 * hop] * fade, size)
         change = torch.fft.irfft(spectra * (gain - 1))
