@@ -77,7 +77,7 @@ for _kind in (Utterance, Harmonics):
 pytree.register_pytree_node(
     Batch,
     lambda batch: (list(vars(batch).values())[:-1], batch.names),
-    lambda values, names: Batch(*values, tuple(names)),  # type: ignore[call-arg,arg-type]
+    lambda values, names: Batch(*values, tuple(names)),  # type: ignore[call-arg]
     serialized_type_name="diffsynth.Batch",
 )
 

@@ -107,8 +107,8 @@ def recentred(estimates: Sequence[Estimate], model: TrajectoryModel) -> list[Est
             return row
         if row.low is None or row.high is None:
             return replace(row, estimate=new)
-        ends = row.low, row.high
-        ends += tuple(end * new / old if min(row.low, new) > 0 else end + new - old for end in ends)
+        ends = [row.low, row.high]
+        ends += [end * new / old if min(row.low, new) > 0 else end + new - old for end in ends]
         return replace(row, estimate=new, low=_rounded(min(ends)), high=_rounded(max(ends)))
 
     return list(map(moved, estimates))

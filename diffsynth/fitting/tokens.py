@@ -58,7 +58,8 @@ def free_tracks(
     speaker = speaker or estimate_speaker(
         sounds(sample), segments=labels(sample), phones=phones, device=device
     )
-    tracks, ends_s = {}, itertools.accumulate(speech.duration_s for speech in recordings)
+    tracks: dict[str, FormantFit] = {}
+    ends_s = itertools.accumulate(speech.duration_s for speech in recordings)
     for _, group in itertools.groupby(recordings, lambda _: next(ends_s) // BATCH_S):
         batch = list(group)
         fits = fit_formants(

@@ -17,7 +17,7 @@ from diffsynth.fitting import fit_model
 from diffsynth.fitting.estimates import key_of
 from diffsynth.models import Locus
 
-CORPORA = 6
+CORPORA = 5
 SCATTER = 0.03
 
 

@@ -31,7 +31,7 @@ class Steady(TrajectoryModel):
 
     def tracks(self, utterance):
         each = token_values(self.target, utterance), self.bandwidth()[utterance.phones]
-        return tuple(map(utterance.frames.speech, each))
+        return tuple(map(utterance.frames.take, each))
 
 
 @pytest.fixture(scope="module")
@@ -222,6 +222,13 @@ def test_a_difference_between_conditions_is_found(syllables, fit):
     assert time_constant.difference == pytest.approx(32 - 22, abs=3)
     assert rows["target", "a", 2].difference == pytest.approx(0, abs=20)
     assert 0.45 < found.model.locus_slope()[2, 1] < 0.7
+
+
+def test_a_fit_that_is_cut_short_warns(syllables, fit, locus, monkeypatch, caplog):
+    monkeypatch.setattr("diffsynth.fitting.newton.STEPS", 0)
+    found, _ = fit([own for own in syllables[0] if own.name[0] == "d"], "locus", steps=1)
+    assert (locus[0].converged, found.converged) == (True, False)
+    assert "has not converged" in caplog.text
 
 
 def test_a_model_that_lacks_a_phone_is_refused(syllables):

@@ -270,7 +270,7 @@ def _rendering(voice: Voice | None, options: FitOptions) -> VoiceSettings:
     """How ``say`` is to speak the model: as its starting voice, with the pulse it was fitted to."""
     settings = voice.settings.refitted() if voice else VoiceSettings()
     has_sources = options.preset == "full" or type(options.loss) is not HarmonicLoss
-    return replace(settings, source=options.source) if has_sources else settings
+    return replace(settings, source=options.source) if has_sources else settings  # type: ignore[arg-type]
 
 
 def _finish_recording(job: Job, part: Part, name: str, fit: ModelFit) -> None:
