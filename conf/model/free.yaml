@@ -1,5 +1,5 @@
 # Smooth formant tracks. Needs no labels.
 name: free
 _target_: diffsynth.tracking.settings.FreeSettings
-# Gradient steps on the winning start
+# Steps of the last descent, which smooths the tracks
 steps: 12

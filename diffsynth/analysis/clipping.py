@@ -5,9 +5,12 @@ that can be modeled as autoregressive processes". Lossy compression after clippi
 tops, but the samples still pile up about the limit, and that is found in their histogram.
 """
 
+from typing import Any
+
 import numpy as np
 
 from diffsynth.analysis.lpc import find_predictors
+from diffsynth.dsp.jit import kernel
 
 FLAT_TOPS = 3
 """A recording is clipped if this many pairs of neighbouring samples lie on its extreme value."""
@@ -19,7 +22,8 @@ PILE_SAMPLES = 8
 Clipping is suspected if one of the top bins holds this share of the mean count below them."""
 BLUR_SDS = 3.5
 WIDEST_BLUR = 0.07
-"""Samples within this many of the pile's standard deviations are taken as lost."""
+"""Samples within this many of the pile's standard deviations are taken as lost. A pile whose
+deviation is a larger share of its level is no codec's work."""
 OVERSHOOT = 0.07
 """The suspicion stands if restoring the samples raises them by this share: a steady tone's peaks
 pile up too, but they are already where prediction puts them."""
@@ -84,21 +88,44 @@ def _blurred_limit(samples: np.ndarray, peak: float) -> float:
 
 def _interpolate(samples: np.ndarray, lost: np.ndarray, sample_rate: int) -> np.ndarray:
     block, order = round(BLOCK_S * sample_rate), round(HISTORY_S * sample_rate)
-    restored, places = np.pad(samples, order), np.flatnonzero(lost) + order
+    restored, places = np.pad(samples.astype(np.float64), order), np.flatnonzero(lost) + order
     gaps = np.split(places, np.flatnonzero(np.diff(places // block)) + 1)
     gaps = [gap for gap in gaps if 0 < len(gap) <= MOST_LOST * block]
     centres = np.array([gap[0] // block * block + block // 2 for gap in gaps])
     for _ in range(ROUNDS):
         predictors = find_predictors(restored, centres, order=order, window=3 * block)
         for gap, predictor in zip(gaps, predictors, strict=True):
-            restored[gap] -= _newton_step(restored, gap, predictor)
-    return restored[order:-order]
+            _minimise_error(restored, gap, np.correlate(predictor, predictor, "full"))
+    return restored[order:-order].astype(samples.dtype)
 
 
-def _newton_step(samples: np.ndarray, gap: np.ndarray, predictor: np.ndarray) -> np.ndarray:
-    """What to take from ``samples[gap]`` to minimise the prediction error's energy."""
-    order = len(predictor) - 1
-    taps = np.correlate(predictor, predictor, "full")
-    slope = samples[gap[:, None] + np.arange(-order, order + 1)] @ taps
-    lags = np.abs(gap[:, None] - gap).clip(max=order + 1)
-    return np.linalg.solve(np.append(taps[order:], 0)[lags], slope)
+@kernel(nogil=True, fastmath=True)
+def _minimise_error(samples: Any, gap: Any, taps: Any) -> None:
+    """Set ``samples[gap]`` so as to minimise the prediction error's energy.
+
+    The Hessian is the predictor's autocorrelation ``taps`` at the distances between the lost
+    samples. It is banded, and so is its Cholesky factor.
+    """
+    order, count = len(taps) // 2, len(gap)
+    factor, step, first = np.zeros((count, order + 1)), np.zeros(count), 0
+    for i in range(count):  # factor[i, order - d] is the entry d columns left of the diagonal
+        while gap[i] - gap[first] > order:
+            first += 1
+        row, near, slope = factor[i, order - i + first :], samples[gap[i] - order :], 0.0
+        for n in range(len(taps)):
+            slope += taps[n] * near[n]
+        for j in range(first, i + 1):
+            other, value = factor[j, order - j + first :], taps[order + gap[i] - gap[j]]
+            for k in range(j - first):
+                value -= row[k] * other[k]
+            if j < i:
+                row[j - first] = value / factor[j, order]
+                slope -= row[j - first] * step[j]
+            else:
+                row[j - first] = max(value, 1e-12) ** 0.5
+        step[i] = slope / factor[i, order]
+    for i in range(count - 1, -1, -1):
+        step[i] /= factor[i, order]
+        samples[gap[i]] -= step[i]
+        for distance in range(1, min(i, order) + 1):
+            step[i - distance] -= factor[i, order - distance] * step[i]

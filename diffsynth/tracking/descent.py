@@ -10,12 +10,7 @@ from diffsynth.losses.robust import pseudo_huber
 from diffsynth.models.base import FORMANTS
 from diffsynth.optimise import Optimiser, minimise
 from diffsynth.tracking import priors
-from diffsynth.tracking.frame_model import (
-    EVERYTHING,
-    POLES,
-    by_kind,
-    gauss_newton,
-)
+from diffsynth.tracking.frame_model import EVERYTHING, POLES, by_kind, gauss_newton
 from diffsynth.tracking.paths import INDEPENDENT_FRAMES, step_scales
 from diffsynth.tracking.settings import PriorSettings
 from diffsynth.tracking.starts import Candidates, Frames

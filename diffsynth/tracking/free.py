@@ -35,6 +35,8 @@ _COLUMNS = (FORMANTS, FORMANTS, REPORTED, 3 * starts.RIVALS, 1)
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
+    """A stretch of a recording. ``kept`` marks its frames that are not context."""
+
     recording: int
     spectra: Spectra
     kept: Tensor

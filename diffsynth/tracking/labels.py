@@ -24,7 +24,9 @@ F2_HZ = {
 """For the reference tract, at the corners of the vowel chart. Many languages front their /u/."""
 ROUNDING, LAX = 0.72, 0.82
 """A front vowel's least F2 is lower by these factors if it is rounded, or lax."""
-LEAST_F3_HZ, RHOTIC_F3_HZ = 1900, (1200, 2500)
+LAX_VOWELS = "ɪʏɛæ"
+RHOTIC_F3_HZ = (1200, 2500)
+"""Other vowels may have any F3, since an /r/ beside them lowers it."""
 
 MIDDLE = (0.1, 0.9)
 """The share of a vowel for which its label holds: its edges belong to the consonants too."""
@@ -38,15 +40,14 @@ def vowel_range_hz(vowel: Phone) -> np.ndarray:
     """The least and the most F1, F2 and F3 of a vowel, for the reference tract, ``(2, 3)``."""
 
     def at_height(corners: Mapping[str, tuple[int, int]]) -> np.ndarray:
-        return (1 - vowel.height) * np.array(corners["open"]) + vowel.height * np.array(
-            corners["close"]
-        )
+        opened, closed = np.array([corners["open"], corners["close"]])
+        return opened + vowel.height * (closed - opened)
 
     front = at_height(F2_HZ["front"]) * [ROUNDING if vowel.rounded else 1, 1]
     f2_hz = front ** (1 - vowel.backness) * at_height(F2_HZ["back"]) ** vowel.backness
-    f2_hz[0] *= LAX if vowel.ipa[0] in "ɪʏɛæ" else 1
+    f2_hz[0] *= LAX if vowel.ipa[0] in LAX_VOWELS else 1
     rhotic = any(mark in vowel.ipa for mark in "ɚɝ˞")
-    f3_hz = RHOTIC_F3_HZ if rhotic else (LEAST_F3_HZ, ANYTHING_HZ[1][2])
+    f3_hz = RHOTIC_F3_HZ if rhotic else np.array(ANYTHING_HZ)[:, 2]
     own = np.stack([at_height(F1_HZ), f2_hz, f3_hz], 1)
     if vowel.offglide and (end := from_ipa(vowel.offglide)):
         glide = vowel_range_hz(end)

@@ -53,10 +53,10 @@ SOURCE_SD = (1.5, 3.0, 4.0, 2.0, 1.5, 1.5, 1.5, 1.5, 1.5)
 """Of the source curves' coefficients. The means are those of real voices, which fall faster than
 6 dB an octave: a fit that expected otherwise would make up the fall with an extra low pole."""
 
-NASAL_POLES_HZ = (280, 950)
+NASAL_POLES_HZ = (280, 950, 1500)
 PAIR_SD = (0.3, 0.3)
 PAIR_COST = 2.5
-"""The pair's pole lies near the nose's first resonance, or near its second and the trachea's. To
+"""The pair's pole lies near one of the nose's first two resonances, or the trachea's second. To
 use the pair at all costs this much."""
 FIXED = 1e8
 """The precision of a parameter that is not to move."""

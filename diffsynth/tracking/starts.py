@@ -92,19 +92,19 @@ class Candidates:
         return self[which, torch.arange(which.shape[-1], device=which.device)]
 
     def excess(
-        self, data_cost: Tensor, frames: Frames, prior: PriorSettings, stride: int
+        self, cost: Tensor, frames: Frames, prior: PriorSettings, stride: int = STRIDE
     ) -> Tensor:
         """What the best path through each costs more than the best of all.
 
         Args:
-            data_cost: Each one's negative log likelihood, ``(candidates, frames)``.
+            cost: Each one's cost before the priors', ``(candidates, frames)``.
             stride: How many control frames each frame stands for.
         """
-        formants, departure = self.parameters[..., FREQUENCIES], self.parameters - self.mean
-        tract = priors.shape_cost(departure[..., FREQUENCIES], frames.size_sd)
-        cost = data_cost + prior.tract * tract + priors.nuisance_cost(departure, prior)
-        cost = cost + priors.PAIR_COST * self.nasal + label_cost(formants, frames.limits)
+        departure = self.parameters - self.mean
+        tract = prior.tract * priors.shape_cost(departure[..., FREQUENCIES], frames.size_sd)
+        cost = cost + tract + priors.nuisance_cost(departure, prior) + priors.PAIR_COST * self.nasal
         scales = step_scales(frames.spectra.frame, frames.owner, prior.smoothness)
+        formants = self.parameters[..., FREQUENCIES]
         return path_excess(cost * (stride / INDEPENDENT_FRAMES), formants, *scales)
 
 
@@ -118,13 +118,13 @@ def search(frames: Frames, prior: PriorSettings) -> tuple[Candidates, Tensor]:
     mean = priors.shape_means(frames.spectra.f0_hz) + frames.offset
     fitted, cost = fit_from_shapes(frames.spectra, mean, prior)
     first = Candidates(fitted, mean, torch.zeros_like(cost, dtype=torch.bool))
-    excess = first.excess(cost, frames, prior, STRIDE)
+    excess = first.excess(cost + _label_cost(first, cost, frames, prior), frames, prior)
     start = _with_pairs(first.choose(_distinct(fitted, excess, FINALIST_DISTANCES)[0]))
 
     precision = priors.precision(prior, start.nasal)
     fits = gauss_newton(frames.spectra, start.parameters, start.mean, precision, SECOND_STEPS)
     second = Candidates(_in_order(fits.parameters), start.mean, start.nasal)
-    excess = second.excess(fits.cost, frames, prior, STRIDE)
+    excess = second.excess(fits.cost + _label_cost(second, fits.cost, frames, prior), frames, prior)
     which, margin = _distinct(second.parameters, excess, [RIVAL] * RIVALS)
     which = torch.where(margin < NO_RIVAL, which, which[0])
     return second.choose(which), margin.clamp(max=NO_RIVAL)
@@ -137,6 +137,21 @@ def fit_from_shapes(spectra: Spectra, mean: Tensor, prior: PriorSettings) -> tup
     precision = priors.precision(prior, torch.zeros((), dtype=torch.bool, device=mean.device))
     fits = gauss_newton(spectra, start, mean, precision, FIRST_STEPS, FIRST_DAMPING_SD)
     return _in_order(fits.parameters), fits.cost
+
+
+def _label_cost(each: Candidates, cost: Tensor, frames: Frames, prior: PriorSettings) -> Tensor:
+    """What the labels add to each candidate's cost, ``(candidates, frames)``.
+
+    Those that are no rivals of the winner without labels all get the winner's. Otherwise a label
+    would pull, by choosing whichever variant of one answer lay nearest to its vowel.
+    """
+    formants = each.parameters[..., FREQUENCIES]
+    own = label_cost(formants, frames.limits)
+    if not own.any():
+        return own
+    winner = each.excess(cost, frames, prior).argmin(0), torch.arange(own.shape[1]).to(own.device)
+    is_rival = (formants - formants[winner])[..., :3].abs().amax(-1) > RIVAL
+    return torch.where(is_rival, own, own[winner])
 
 
 def _with_pairs(oral: Candidates) -> Candidates:

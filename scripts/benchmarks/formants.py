@@ -18,6 +18,7 @@ from scipy.stats import mannwhitneyu
 from diffsynth import fit
 from diffsynth.analysis import find_voicing
 from diffsynth.analysis.clipping import restore_peaks
+from diffsynth.io.audio import read_audio
 from diffsynth.klatt.circuit import RATE_HZ
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.phones import from_ipa
@@ -173,12 +174,12 @@ def malayalam() -> None:
     folder = DATA / "malayalam"
     vowels = pd.DataFrame(map(vars, fit(folder / "manifest.csv", preset="formants").vowels))
     front = vowels[vowels.phone.str.contains("[ie]")]
-    praat_hz = [
-        parselmouth.Sound(str(folder / f"{own.file}.ogg"))
-        .to_formant_burg(maximum_formant=5000)
-        .get_value_at_time(2, (own.start_s + own.end_s) / 2)
-        for own in front.itertuples()
-    ]
+    praat_hz = []
+    for own in front.itertuples():
+        recording = read_audio(folder / f"{own.file}.ogg")
+        sound = parselmouth.Sound(recording.samples.astype(float), recording.sample_rate)
+        found = sound.extract_part(own.start_s, own.end_s).to_formant_burg(maximum_formant=5000)
+        praat_hz.append(found.get_value_at_time(2, own.duration_s / 2))
     low = [
         f"{100 * np.mean(~(np.array(f2, float) >= 1700)):.1f} %"
         for f2 in (praat_hz, front.f2_50_hz)
