@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from diffsynth.models.parameters import ParameterTable
+from diffsynth.models.parameters import ParameterTable, named_tables
 from diffsynth.models.prosody import PITCH_TERMS_ST, Prosody, Stress, duration_contexts, pitch_terms
 from diffsynth.models.utterance import Utterance
 
@@ -70,7 +70,7 @@ def _fit_durations(
     prosody: Prosody, phones: np.ndarray, durations_s: np.ndarray, contexts: dict[str, np.ndarray]
 ) -> None:
     """A factor is told only by the phones that occur both with and without it."""
-    tables = {name: prosody.get_submodule(name) for name in contexts}
+    tables = {name: named_tables(prosody)[name] for name in contexts}
     telling = {
         name: np.isin(phones, np.intersect1d(phones[applies], phones[~applies]))
         for name, applies in contexts.items()
@@ -94,7 +94,7 @@ def _fit_contour(
     prosody: Prosody, terms: Sequence[np.ndarray], f0_hz: Sequence[np.ndarray]
 ) -> None:
     """Each recording has a level of its own, which centring removes."""
-    tables = [prosody.get_submodule(name) for name in PITCH_TERMS_ST]
+    tables = [named_tables(prosody)[name] for name in PITCH_TERMS_ST]
     start_st = np.array([float(table()) for table in tables])
     centred = []
     for own, own_hz in zip(terms, f0_hz, strict=True):

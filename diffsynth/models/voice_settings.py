@@ -25,7 +25,7 @@ class VoiceSettings:
     """
 
     summary: str = ""
-    source: Literal["klglott88", "rosenberg"] = "klglott88"
+    source: Literal["klglott88", "rosenberg", "lf"] = "klglott88"
     update: Literal["frame", "period"] = "frame"
     mora_ms: Annotated[float, Field(ge=10, le=2000)] | None = None
     aliases: ByLabel = field(default_factory=dict)

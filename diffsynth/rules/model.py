@@ -220,14 +220,15 @@ def naming(file: StrPath) -> Iterator[None]:
 
 
 def _voice_settings(program: Program) -> VoiceSettings:
+    given: dict[str, Any] = {name: declared.value for name, declared in program.voice.items()}
     for name, declared in program.voice.items():
         try:
-            for symbol in VoiceSettings(**{name: declared.value}).aliases.values():
+            for symbol in VoiceSettings(**{name: given[name]}).aliases.values():
                 if symbol not in program.phones:
                     raise unknown_name("phone", symbol, program.phones)
         except DiffsynthError as error:
             raise RuleError(declared.name, error) from None
-    return VoiceSettings(**{name: given.value for name, given in program.voice.items()})
+    return VoiceSettings(**given)
 
 
 def load_rules(path: StrPath) -> tuple[RuleModel, dict[str, Any]]:

@@ -139,7 +139,9 @@ def _words(text: str, symbols: Symbols, dictionary: Dictionary | None) -> Iterat
     spelt = [english_text.spell_out(p, own) if english else [*map(headword, p)] for p, _ in phrases]
     if sum(map(len, spelt)) > limits.MAX_UTTERANCE_PHONES:
         raise DiffsynthError(f"too many words; the limit is {limits.MAX_UTTERANCE_PHONES} phones")
-    found = english_text.pronounce(spelt) if english else [[None] * len(words) for words in spelt]
+    found: list[list[english_text.Labels | None]] = [[None] * len(words) for words in spelt]
+    if english:
+        found = english_text.pronounce(spelt)
     for (phrase, mark), words, built_in in zip(phrases, spelt, found, strict=True):
         for word, labels in zip(words, built_in, strict=True):
             if dictionary and word in own:

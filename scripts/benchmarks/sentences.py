@@ -4,7 +4,7 @@
 
 The recogniser is a judge only: nothing is fitted to it, and its score is not a listening test. We
 wrote both sets of sentences. The development set was judged while the voices were designed, and the
-test set only afterwards. Each voice takes one to two minutes on one core.
+test set only afterwards. Each voice takes about three minutes on one core.
 """
 
 import argparse

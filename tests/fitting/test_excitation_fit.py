@@ -14,6 +14,7 @@ from diffsynth.models.build import build_model
 from diffsynth.models.parameters import named_tables
 from diffsynth.models.stored import set_parameters
 from diffsynth.models.utterance import Utterance
+from diffsynth.models.voice_settings import VoiceSettings
 from diffsynth.phones import from_ipa
 
 PHONES = [from_ipa(symbol) for symbol in "astmu"]
@@ -113,3 +114,11 @@ def test_duration_factors_and_accents_are_found_again():
     fit_prosody(found, utterances, marks)
     values = {name: named_tables(found)[name]().item() for name in given}
     assert values == pytest.approx(given, rel=0.1)
+
+
+def test_the_lf_pulse_can_be_fitted_and_spoken():
+    model, klatt = build_model("locus", PHONES), Klatt(source=VoiceSettings(source="lf").source)
+    with torch.no_grad():
+        sound = klatt(model(said(model, "s", -9)))[0].numpy()
+    levels_db = fit_excitation(model, [said(model, "s")], [sound], source="lf", steps=5)
+    assert levels_db == pytest.approx([-9], abs=1.5)
