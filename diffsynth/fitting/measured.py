@@ -63,7 +63,8 @@ def measure(
             fit = free[speech.name]
             tracks = torch.cat([fit.formants_hz, fit.bandwidths_hz], -1)[frames].log()
             harmonics = Harmonics.concatenate([piece.harmonics for piece in own])
-            error_db2 = harmonic_error(*tracks.exp().chunk(2, -1), harmonics)
+            formants_hz, bandwidths_hz = tracks.exp().chunk(2, -1)
+            error_db2 = harmonic_error(formants_hz, bandwidths_hz, harmonics)
             trust = 1 / (1 + (POOR_FIT_DB2 / error_db2) ** 2)
             unseen[:, : fit.uncertain.shape[1]] = fit.uncertain[frames]
             # F1 is never under the noise, and harmonics that miss it here meet it elsewhere.

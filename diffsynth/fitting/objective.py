@@ -56,7 +56,8 @@ def spectral_misfit(tracks: Tensor, batch: Minibatch) -> Tensor:
     where it was measured.
     """
     seen = torch.where(batch.unseen & batch.measured.isfinite(), batch.measured, tracks)
-    error = harmonic_error(*seen.exp().chunk(2, -1), batch.harmonics)
+    formants_hz, bandwidths_hz = seen.exp().chunk(2, -1)
+    error = harmonic_error(formants_hz, bandwidths_hz, batch.harmonics)
     pull = pseudo_huber(_residual(tracks, batch)[:, :MOVING_FORMANTS] / tracks.new_tensor(PULL_SD))
     likelihood = FRAME_EVIDENCE * negative_log_likelihood(error, batch.harmonics.count)
     return likelihood + batch.trust * pull.sum(-1)

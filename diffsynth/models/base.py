@@ -145,7 +145,7 @@ def frequency_table(axis: Axis) -> ParameterTable:
         >>> frequency_table(by_phone(Locus(["a"]).phones))()[1].tolist()
         [500.0, 1500.0, 2500.0, 3500.0, 4500.0, 5500.0]
     """
-    limits = {"low": LOWEST_HZ, "high": HIGHEST_HZ}
+    limits: dict[str, Any] = {"low": LOWEST_HZ, "high": HIGHEST_HZ}
     return ParameterTable(
         NEUTRAL_HZ, axis, by_formant(FORMANTS), unit="Hz", prior_sd=0.2, link="log", **limits
     )

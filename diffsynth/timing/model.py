@@ -86,11 +86,10 @@ class ArticulatorModel(ParametricModel):
         organs, named = Axis("context", ORGANS), Axis("context", tuple(cues))
 
         def table(
-            start: Any, limits: tuple[float, float], *axes: Axis, **kind: Any
+            start: Any, ends: tuple[float, float], *axes: Axis, **kind: Any
         ) -> ParameterTable:
-            return ParameterTable(
-                start, *axes, low=limits[0], high=limits[1], **{"prior_sd": 1} | kind
-            )
+            kind.setdefault("prior_sd", 1)
+            return ParameterTable(start, *axes, low=ends[0], high=ends[1], **kind)
 
         self.below, self.position, self.above = (
             table(start, SHARE, phones, organs, link="logit")

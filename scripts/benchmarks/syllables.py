@@ -12,6 +12,7 @@ from diffsynth.io.textgrid import TextGrid, Tier, write_textgrid
 
 RATE = 16000
 STEP_S = 0.002
+STRAIGHT = 0.03  # Hz or dB a step squared: five steps then lie within 0.1 of a line
 PAUSE_S = 0.05
 CLOSURE_S = 0.07
 RAMP_S = 0.004
@@ -200,7 +201,11 @@ def _write(path, labels, edges_s, voice_onset_s, formants_hz, talker, random):
     tracks_hz = np.tile(talker.scale * np.array([0, 0, 0, *UPPER_HZ]), (len(time_s), 1))
     tracks_hz[:, : formants_hz.shape[1]] = formants_hz
     voicing_db = np.interp(time_s, voicing_s, [0, 90, 90, 0])
-    samples = render(time_s, f0_hz, tracks_hz, BANDWIDTHS_HZ, voicing_db=voicing_db)
+    # Each point is a call to Praat, so most are left out where every track runs straight.
+    bend = abs(np.diff(np.column_stack([f0_hz, tracks_hz, voicing_db]), 2, axis=0)).max(1)
+    kept = np.pad(bend > STRAIGHT, 1, constant_values=True) | (np.arange(len(time_s)) % 5 == 0)
+    points = time_s[kept], f0_hz[kept], tracks_hz[kept]
+    samples = render(*points, BANDWIDTHS_HZ, voicing_db=voicing_db[kept])
     samples = samples + 10 ** (NOISE_DB / 20) * samples.std() * random.standard_normal(len(samples))
     write_audio(path.with_suffix(".wav"), samples, RATE)
     segments = [Segment(*edges_s[i : i + 2].tolist(), label) for i, label in enumerate(labels)]

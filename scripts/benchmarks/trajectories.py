@@ -1,6 +1,6 @@
 """How well trajectory models are fitted, always from a cold start and with default settings.
 
-Give any of ``recovery coverage vcv kannada`` to run only those parts.
+Give any of ``recovery polynomial drift coverage vcv kannada`` to run only those parts.
 """
 
 import csv
@@ -27,6 +27,13 @@ CORPORA = {
     "superposition": syllables.superposition_corpus,
     "resonance": syllables.resonance_corpus,
 }
+DRIFTS = (  # talker, the vowels' lengths, whether a vowel's tokens share a drift, whether it curves
+    ("man", (0.42, 0.42), True, False),
+    ("man", (0.08, 0.08), False, False),
+    ("woman", (0.08, 0.09), True, False),
+    ("woman", (0.8, 0.8), False, False),
+    ("man", (0.08, 0.8), False, True),
+)
 SIMULATIONS = 20
 SCATTER = 0.03
 
@@ -64,6 +71,43 @@ def recovery(scratch):
             columns += [worst_errors(fitted(folder, model, method=m), truth) for m in METHODS]
         rows += [(model, name, *(column[name] for column in columns)) for name in columns[0]]
     print_table(("model", "parameter", *map(", ".join, itertools.product(TALKERS, METHODS))), rows)
+
+
+def polynomial(scratch):
+    print("Worst error of `polynomial` on KlattGrid vowels, in per cent of the formant\n")
+    columns = []
+    for name, talker in TALKERS.items():
+        truth = syllables.polynomial_corpus(scratch / name, talker)
+        rows, errors = fitted(scratch / name, "polynomial"), defaultdict(list)
+        for key, true in truth.items():
+            found = np.nan if rows[key].estimate is None else rows[key].estimate
+            errors[key[0]].append(100 * abs(found - true) / truth["target", *key[1:]])
+        columns.append(errors)
+    worst = [(name, *(f"{np.max(own[name]):.1f}" for own in columns)) for name in columns[0]]
+    print_table(("parameter", *TALKERS), worst)
+
+
+def drift(scratch):
+    print("Time constants of /b d g/, truly 28 ms, in vowels that drift by up to 6 %\n")
+
+    def found(folder, name, parameter, **settings):
+        rows = fitted(folder, {"name": name, **settings})
+        return " ".join(f"{rows[parameter, c, 2].estimate or np.nan:.1f}" for c in "bdg")
+
+    def rows():
+        for number, (talker, length_s, shared, curved) in enumerate(DRIFTS):
+            kind = {"length_s": length_s, "shared": shared, "curved": curved}
+            syllables.drifting_corpus(folder := scratch / str(number), TALKERS[talker], **kind)
+            yield (
+                talker,
+                " to ".join(dict.fromkeys(f"{1000 * s:.0f}" for s in length_s)),
+                ("curved" if curved else "straight") + (", shared" if shared else ", by token"),
+                found(folder, "locus", "time_constant"),
+                found(folder, "superposition", "onset_time_constant"),
+                found(folder, "locus", "time_constant", additions="none"),
+            )
+
+    print_table(("talker", "vowel, ms", "drift", "locus", "superposition", "the paper's"), rows())
 
 
 def coverage(scratch):
@@ -126,7 +170,7 @@ def kannada(scratch):
 
 
 if __name__ == "__main__":
-    for part in (recovery, coverage, vcv, kannada):
+    for part in (recovery, polynomial, drift, coverage, vcv, kannada):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder:
                 part(Path(folder))
