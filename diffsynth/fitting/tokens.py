@@ -18,6 +18,7 @@ from diffsynth.tracking import FormantFit, Speaker, estimate_speaker, fit_forman
 
 BATCH_S = 60  # of recordings that are tracked at once
 LATEST_ONSET = 0.25  # of a vowel: if its voice starts later, the transition is over
+ONSET_FRAMES = 3  # the first ones' windows may lie on the consonant, and show no F2
 _UNMEASURED = np.full(MOVING_FORMANTS, np.nan)
 
 
@@ -27,7 +28,7 @@ class Token:
 
     Attributes:
         previous: The phone before it, unless that is a pause.
-        onset_hz: F1-F3 in its first voiced frame, ``(3,)``.
+        onset_hz: F1-F3 in the first of its `ONSET_FRAMES` that shows the most, ``(3,)``.
         middle_hz: F1-F3 half way through it.
     """
 
@@ -92,9 +93,10 @@ def vowel_tokens(speech: Speech, tracks: FormantFit, phones: Mapping[str, Phone]
         vowel = segments[index]
         share = (frames / FRAME_RATE_HZ - vowel.start_s) / vowel.duration_s
         middle = np.abs(share - 0.5).argmin()
+        onset = np.isfinite(formants_hz[frames[:ONSET_FRAMES]]).sum(1).argmax()
         onset_hz, middle_hz = (
             formants_hz[frames[at]] if abs(share[at] - wanted) <= LATEST_ONSET else _UNMEASURED
-            for at, wanted in ((0, 0.0), (middle, 0.5))
+            for at, wanted in ((onset, 0.0), (middle, 0.5))
         )
         before = phones[segments[index - 1].label] if index else None
         before = None if before is None or before.is_silence else before
