@@ -72,6 +72,20 @@ nav:
       - resynthesis.md
       - adjoints.md
   - Results:
+      - results/formants.md
+      - results/voicing.md
+      - results/models.md
+      - results/intervals.md
+      - results/durations.md
+      - results/ablations.md
+      - results/resynthesis.md
+      - results/editing.md
+      - results/voices.md
+      - results/stretch.md
+      - results/praat.md
+      - results/checking.md
+      - results/fit-speed.md
+      - results/synthesis.md
       - The papers:
           - examples/imaizumi_kiritani.md
           - examples/reddy_yegnanarayana.md
