@@ -10,7 +10,7 @@ from diffsynth.imports import import_torchaudio
 from diffsynth.io.audio import resample
 from diffsynth.rate.stretching import TimeMap
 
-RATE_HZ = 16000
+MFCC_RATE_HZ = 16000
 WINDOW, HOP = 400, 160
 BANDS, COEFFICIENTS = 40, 12
 
@@ -28,16 +28,16 @@ def mfcc_distance_db(old: np.ndarray, new: np.ndarray, sample_rate: int, moved: 
         moved: Roughly where each time of ``old`` lies in ``new``.
     """
     first, second = (
-        _mfcc(resample(x.astype(np.float32), sample_rate, RATE_HZ)) for x in (old, new)
+        _mfcc(resample(x.astype(np.float32), sample_rate, MFCC_RATE_HZ)) for x in (old, new)
     )
-    expected = moved(np.arange(len(first)) * HOP / RATE_HZ) * RATE_HZ / HOP
+    expected = moved(np.arange(len(first)) * HOP / MFCC_RATE_HZ) * MFCC_RATE_HZ / HOP
     return _warped_distance(first, second, expected.astype(np.int64)) / math.sqrt(BANDS)
 
 
 def _mfcc(samples: np.ndarray) -> np.ndarray:
     torchaudio = import_torchaudio()
     mel = torchaudio.transforms.MelSpectrogram(
-        RATE_HZ, WINDOW, hop_length=HOP, n_mels=BANDS, pad_mode="constant"
+        MFCC_RATE_HZ, WINDOW, hop_length=HOP, n_mels=BANDS, pad_mode="constant"
     )
     level_db = 10 * mel(torch.from_numpy(samples)).clamp(min=1e-30).log10().T
     level_db = level_db.clamp(min=level_db.max() + FLOOR_DB)

@@ -143,7 +143,7 @@ def _sound_index(sounds: sound.Sounds) -> dict[str, Any]:
     return {
         "firsts": sounds.firsts,
         "steps": sounds.steps,
-        "rateHz": sound.RATE_HZ,
+        "rateHz": sound.SOUND_RATE_HZ,
         "tileSamples": sound.TILE_SAMPLES,
         "packTiles": sound.PACK_TILES,
         "emphasis": sound.EMPHASIS,

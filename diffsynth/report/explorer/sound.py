@@ -22,9 +22,9 @@ from diffsynth.io.audio import AudioFile, resample
 
 logger = logging.getLogger(__name__)
 
-RATE_HZ = 12000
+SOUND_RATE_HZ = 12000
 TILES_PER_S = 20
-TILE_SAMPLES = RATE_HZ // TILES_PER_S
+TILE_SAMPLES = SOUND_RATE_HZ // TILES_PER_S
 PACK_TILES = 100
 EMPHASIS = 0.9
 STEPS_PER_RMS = 16  # puts the noise 35 dB under a tile, and some 45 dB under its formants
@@ -124,16 +124,18 @@ def _stretches(
 
 
 def _read(file: AudioFile, first: int, stop: int) -> np.ndarray:
-    rate_hz, margin = file.sample_rate, round(_MARGIN_S * RATE_HZ)
+    rate_hz, margin = file.sample_rate, round(_MARGIN_S * SOUND_RATE_HZ)
     start = round((first / TILES_PER_S - _MARGIN_S) * rate_hz)
     end = round((stop / TILES_PER_S + _MARGIN_S) * rate_hz)
     padded, read = np.zeros(end - start, np.float32), file.read(start, end)
     padded[max(-start, 0) :][: len(read)] = read
-    samples = resample(padded, rate_hz, RATE_HZ)[margin - 1 :][: (stop - first) * TILE_SAMPLES + 1]
+    samples = resample(padded, rate_hz, SOUND_RATE_HZ)[margin - 1 :][
+        : (stop - first) * TILE_SAMPLES + 1
+    ]
     return (samples[1:] - EMPHASIS * samples[:-1]).reshape(-1, TILE_SAMPLES)
 
 
 def _flac(tiles: np.ndarray) -> str:
     flac = io.BytesIO()
-    soundfile.write(flac, tiles.ravel(), RATE_HZ, "PCM_16", format="FLAC")
+    soundfile.write(flac, tiles.ravel(), SOUND_RATE_HZ, "PCM_16", format="FLAC")
     return base64.b64encode(flac.getvalue()).decode()
