@@ -15,12 +15,11 @@ from torch.utils import _pytree as pytree
 from diffsynth.analysis.harmonics import Harmonics, measure_harmonics
 from diffsynth.analysis.level import loudest_rms
 from diffsynth.data.speech import Speech
-from diffsynth.klatt.circuit import RATE_HZ
+from diffsynth.klatt.circuit import FRAME_SAMPLES
 from diffsynth.klatt.controls import CONTROLS, FRAME_RATE_HZ
 from diffsynth.models.utterance import Utterance
 from diffsynth.phones import SILENCE, Phone
 
-FRAME_SAMPLES = RATE_HZ // FRAME_RATE_HZ
 OFF_DB, LOUDEST_DB = CONTROLS["gain_db"].low, CONTROLS["gain_db"].high
 MODEL_RMS = 0.036  # of the loudest 25 ms of a new model's vowels, where `level_db` is zero
 

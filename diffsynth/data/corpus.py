@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 from torch.utils.data import Dataset
 
-from diffsynth.data.batch import FRAME_SAMPLES, Batch, collate, excerpt
+from diffsynth.data.batch import Batch, collate, excerpt
 from diffsynth.data.labelling import label_recordings
 from diffsynth.data.speech import Speech, load_speech
 from diffsynth.errors import DiffsynthError, InputError, unknown_name
 from diffsynth.io.atomic import StrPath
 from diffsynth.io.corpus import find_corpus
 from diffsynth.io.paths import Paths
+from diffsynth.klatt.circuit import FRAME_SAMPLES
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.phones import SILENCE, Phone
 

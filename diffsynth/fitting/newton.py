@@ -39,10 +39,10 @@ def gauss_newton(
     factor = torch.linalg.cholesky(precision)
 
     def judge() -> float:
-        if by_piece:
-            gradient = objective.gradient(objective.batches)[1]
-            _search_by_piece(objective, _random_step(hessian, gradient))
-        return objective.total()
+        if not by_piece:
+            return objective.total()
+        gradient = objective.gradient(objective.batches)[1]
+        return _search_by_piece(objective, _random_step(hessian, gradient))
 
     loss, losses = judge(), []
     for _ in range(STEPS):
@@ -95,8 +95,9 @@ def _shared_step(
 
 
 @torch.no_grad()
-def _search_by_piece(objective: Objective, step: Tensor) -> None:
-    random = objective.random
+def _search_by_piece(objective: Objective, step: Tensor) -> float:
+    """Take the best share of a step in each piece's random effects, and return the whole loss."""
+    random, total = objective.random, float(objective.shared.penalty())
     step = step.to(random).view_as(random)
     for batch in objective.batches:
         start = best = random[batch.rows]
@@ -107,6 +108,8 @@ def _search_by_piece(objective: Objective, step: Tensor) -> None:
             best = torch.where((losses < lowest)[:, None, None], trial, best)
             lowest = torch.fmin(lowest, losses)
         random[batch.rows] = best
+        total += float(lowest.cpu().double().sum())
+    return total
 
 
 def _backtrack(

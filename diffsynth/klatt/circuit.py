@@ -10,10 +10,12 @@ from diffsynth.dsp import lf
 from diffsynth.dsp.constants import Constant
 from diffsynth.dsp.glottis import tilt_pole
 from diffsynth.dsp.poles import Poles, denominator
-from diffsynth.klatt.controls import PARALLEL_FORMANTS, Controls
+from diffsynth.klatt.controls import FRAME_RATE_HZ, PARALLEL_FORMANTS, Controls
 
 RATE_HZ = 16000
 """The filters always run at this rate: at another, the same formants would have another tilt."""
+
+FRAME_SAMPLES = RATE_HZ // FRAME_RATE_HZ
 
 NORMAL_DB = 60.0
 

@@ -19,12 +19,9 @@ from diffsynth.dsp.precision import full_precision
 from diffsynth.dsp.spectra import half_overlap_power
 from diffsynth.errors import DiffsynthError
 from diffsynth.imports import import_torchaudio
-from diffsynth.klatt.circuit import RATE_HZ
-from diffsynth.klatt.controls import FRAME_RATE_HZ
+from diffsynth.klatt.circuit import FRAME_SAMPLES, RATE_HZ
 from diffsynth.klatt.response import band_weights
 from diffsynth.validation import Several, checked
-
-FRAME_SAMPLES = RATE_HZ // FRAME_RATE_HZ
 
 EMPHASIS_HZ = 2000.0
 """Above this the spectrum is raised by 6 dB an octave, which makes speech about level."""

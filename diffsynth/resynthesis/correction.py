@@ -9,10 +9,9 @@ from torch import Tensor
 
 from diffsynth.dsp.equaliser import knot_weights
 from diffsynth.dsp.spectra import power_spectrogram
-from diffsynth.klatt.circuit import RATE_HZ
+from diffsynth.klatt.circuit import FRAME_SAMPLES, RATE_HZ
 from diffsynth.klatt.controls import EQUALISER_HZ
 from diffsynth.klatt.synthesizer import EQUALISER
-from diffsynth.losses.spectrogram import FRAME_SAMPLES
 from diffsynth.resynthesis.pieces import Pieces
 
 WINDOW = 416

@@ -14,10 +14,10 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from diffsynth.klatt.batches import stack
-from diffsynth.klatt.circuit import RATE_HZ
+from diffsynth.klatt.circuit import FRAME_SAMPLES, RATE_HZ
 from diffsynth.klatt.controls import Controls
 from diffsynth.klatt.synthesizer import Klatt
-from diffsynth.losses.spectrogram import FRAME_SAMPLES, LOUD_RMS
+from diffsynth.losses.spectrogram import LOUD_RMS
 
 PIECE_FRAMES = 128
 MARGIN_FRAMES = 6

@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 
 from diffsynth.analysis.voicing import Voicing
+from diffsynth.klatt.circuit import FRAME_SAMPLES
 from diffsynth.klatt.controls import FRAME_RATE_HZ
 from diffsynth.klatt.pulses import phase_shift_to
-from diffsynth.losses.spectrogram import FRAME_SAMPLES
 
 HARMONICS, TOP_HZ = 12, 1500.0
 """The harmonics whose phase is followed. Higher ones turn too far from one frame to the next."""

@@ -16,10 +16,9 @@ from torch.nn.functional import pad
 from diffsynth.dsp.equaliser import knot_weights
 from diffsynth.dsp.glottis import tilt_pole
 from diffsynth.dsp.spectra import power_spectrogram
-from diffsynth.klatt.circuit import FRICATION_SCALE, NORMAL_DB, RATE_HZ
+from diffsynth.klatt.circuit import FRAME_SAMPLES, FRICATION_SCALE, NORMAL_DB, RATE_HZ
 from diffsynth.klatt.controls import PARALLEL_FORMANTS, Controls
 from diffsynth.klatt.response import band_centres_hz, measured_power
-from diffsynth.losses.spectrogram import FRAME_SAMPLES
 from diffsynth.resynthesis.pieces import Pieces, moving_average
 
 MODAL_VOICE: dict[str, Any] = {
