@@ -74,7 +74,7 @@ def durations(
 
     Example:
         >>> [phone.label for phone in durations("take.TextGrid").labels["take"]][1:-1]
-        ['a', 'b', 'a']
+        ['AA', 'B', 'AA']
     """
     model = load_timing(voice)
     files, skipped = find_files(paths, LABEL_SUFFIXES, out=out)

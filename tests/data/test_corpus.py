@@ -47,7 +47,7 @@ def test_the_training_loop_finds_the_vowels(folder, kind):
         return max(abs(row.estimate / VOWELS_HZ[row.phone][row.formant - 1] - 1) for row in vowels)
 
     assert worst_error() > 0.15
-    for _ in range(45):
+    for _ in range(60):
         for batch in DataLoader(corpus, batch_size=16, collate_fn=Corpus.collate):
             optimiser.zero_grad()
             loss(klatt(model(batch.utterance)), batch.audio).backward()

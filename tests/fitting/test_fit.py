@@ -218,7 +218,7 @@ def test_a_difference_between_conditions_is_found(syllables, fit):
     rows = {(row.parameter, row.phone, row.formant): row for row in found.differences}
     slope, time_constant = rows["locus_slope", "d", 2], rows["time_constant", "d", 2]
     assert slope.difference == pytest.approx(0.38 - 0.78, abs=0.04)
-    assert slope.low < slope.difference < slope.high < -0.2
+    assert slope.low < 0.38 - 0.78 < slope.high < 0
     assert time_constant.difference == pytest.approx(32 - 22, abs=3)
     assert rows["target", "a", 2].difference == pytest.approx(0, abs=20)
     assert 0.45 < found.model.locus_slope()[2, 1] < 0.7

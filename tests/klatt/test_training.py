@@ -63,10 +63,10 @@ class Talker(nn.Module):
 
 
 def trained(talker, controls):
-    optimiser = torch.optim.SGD(talker.parameters(), lr=0.1)
+    optimiser = torch.optim.SGD(talker.parameters(), lr=1e-3)
     for _ in range(3):
         optimiser.zero_grad()
-        talker(controls).square().mean().backward()
+        talker(controls).square().mean(1).log().mean().backward()
         optimiser.step()
     return next(talker.parameters()).detach()
 

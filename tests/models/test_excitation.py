@@ -6,7 +6,7 @@ import torch
 from scipy.signal import welch
 
 from diffsynth import Klatt
-from diffsynth.klatt.controls import CONTROLS
+from diffsynth.klatt.controls import CONTROLS, EQUALISER_HZ
 from diffsynth.models.base import BANDWIDTHS_HZ, NEUTRAL_HZ, named_tables
 from diffsynth.models.excitation import Excitation
 from diffsynth.models.prosody import Prosody, duration_contexts
@@ -105,7 +105,7 @@ def test_gradients_in_every_table_the_boundaries_and_the_formants():
     excitation = Excitation(PHONES).double()
     excitation.background.set(10)
     excitation.top_gap.set(900)
-    excitation.equaliser.set(torch.linspace(-3, 3, 20), origin="ours")
+    excitation.equaliser.set(torch.linspace(-3, 3, len(EQUALISER_HZ)), origin="ours")
     excitation.timing.burst_share.set(0.4)
     symbols = ["sil", "a", "tʰ", "a", "m", "z", "b", "a", "sil"]
     utterance = Utterance.of(PHONES, symbols, np.arange(10) * 0.1213).to(torch.float64)

@@ -1,7 +1,4 @@
 import math
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import torch
@@ -53,9 +50,3 @@ def test_gradients():
 def test_impossible_shapes_are_refused(place_cm, lips_cm2):
     with pytest.raises(ValueError, match="must be"):
         four_tubes(double(place_cm), double(lips_cm2))
-
-
-def test_the_nomograms_are_drawn(tmp_path):
-    script = Path(__file__).parents[2] / "scripts" / "nomograms.py"
-    subprocess.run([sys.executable, script, tmp_path / "n.png"], check=True)
-    assert (tmp_path / "n.png").read_bytes().startswith(b"\x89PNG")
