@@ -3,9 +3,8 @@ site_description: A differentiable Klatt formant synthesizer that fits itself to
 use_directory_urls: false  # so that the built site opens from a folder
 
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false  # it would be fetched
 
 markdown_extensions:
   - pymdownx.superfences

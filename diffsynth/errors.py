@@ -8,7 +8,7 @@ from os import PathLike
 class DiffsynthError(ValueError):
     """Something is wrong with what the user gave, and the message says what.
 
-    Example:
+    Examples:
         >>> from diffsynth import analyze
         >>> try:
         ...     analyze("missing.wav")

@@ -45,7 +45,7 @@ def restore_peaks(samples: np.ndarray, sample_rate: int) -> np.ndarray:
     Returns:
         The same array, if nothing is clipped.
 
-    Example:
+    Examples:
         >>> tone = np.sin(np.arange(2000) / 3)
         >>> bool(restore_peaks(tone.clip(-0.9, 0.9), 16000).max() > 0.95)
         True

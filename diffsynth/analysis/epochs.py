@@ -111,7 +111,7 @@ def zero_frequency_filter(signal: np.ndarray, period: np.ndarray | float) -> np.
     Returns:
         ``(samples,)``. It crosses zero once each way in a glottal cycle.
 
-    Example:
+    Examples:
         >>> pulses = np.arange(1600) % 80 == 0
         >>> filtered = zero_frequency_filter(pulses, 80)[420:780]
         >>> np.diff(np.flatnonzero((filtered[:-1] < 0) & (filtered[1:] >= 0))).round(-1).tolist()

@@ -96,7 +96,7 @@ def measure_harmonics(samples: np.ndarray, f0_hz: np.ndarray, voiced: np.ndarray
         samples: At 16 kHz.
         f0_hz, voiced: On the control grid, ``(frames,)``.
 
-    Example:
+    Examples:
         >>> pulses = (np.arange(1600) % 80 == 0).astype(np.float32)
         >>> measure_harmonics(pulses, np.full(20, 200.0), np.arange(20) == 10).level_db.shape
         torch.Size([1, 27])

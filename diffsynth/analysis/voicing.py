@@ -88,7 +88,7 @@ class Voicing:
         voiced, silent: ``(frames,)``, boolean. A frame that is neither is unvoiced.
         creaky: ``(frames,)``, boolean: voiced by pulses too slow or irregular for clean harmonics.
 
-    Example:
+    Examples:
         >>> sawtooth = np.arange(4000) * 130 / 16000 % 1 - 0.5
         >>> voicing = find_voicing(np.pad(sawtooth, 4000), 16000)
         >>> max(voicing.regions, key=lambda region: region.duration_s).label
@@ -174,13 +174,14 @@ def find_voicing(
 
     Args:
         sample_rate: In Hz.
-        f0_min_hz, f0_max_hz: Where F0 is sought. By default from 35 to 1100 Hz, but below 60 and
+        f0_min_hz: Where F0 is sought. By default from 35 to 1100 Hz, but below 60 and
             above 600 Hz only on clear evidence.
+        f0_max_hz: See ``f0_min_hz``.
         loud_db: If this is part of a longer recording, the level of that one's loudest frames,
             in dB from full scale.
         name: What a warning calls the recording.
 
-    Example:
+    Examples:
         >>> time_s = np.arange(8000) / 16000
         >>> voicing = find_voicing(time_s * 130 % 1, 16000)  # a sawtooth at 130 Hz
         >>> round(voicing.f0_hz[50]), round(1 / np.diff(voicing.epochs_s)[30])

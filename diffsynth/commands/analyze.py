@@ -84,7 +84,7 @@ def analyze(
         f0_min_hz: Lowest F0 to look for; by default 35 Hz, in creak.
         f0_max_hz: Highest F0 to look for; by default 1100 Hz, in song.
 
-    Example:
+    Examples:
         >>> analyze("take.wav").summaries["take"].voiced_s > 0
         True
     """

@@ -106,7 +106,7 @@ def compare(
         out: Folder to write to; by default the sweep's own.
         metric: Measure to rank by; by default the first that all runs have.
 
-    Example:
+    Examples:
         >>> from diffsynth import stretch
         >>> _ = stretch("take.wav", factor=1.5, score=True, out="sweep/slow")
         >>> compare("sweep").metric

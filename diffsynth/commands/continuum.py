@@ -102,7 +102,7 @@ def continuum(
         source: The glottal pulse; auto takes the first end's, or the voice's.
         sample_rate: Of the sound, in Hz; by default 16000, or that of a recording at the first end.
 
-    Example:
+    Examples:
         >>> list(continuum("b aa", "d aa", steps=3).steps)
         ['step_01', 'step_02', 'step_03']
     """

@@ -97,7 +97,7 @@ def demo(
         device: Where to compute; auto takes a GPU if one works.
         seed: Seed of each syllable's pitch and timing.
 
-    Example:
+    Examples:
         >>> len(demo().recovered)  # doctest: +SKIP
         9
     """

@@ -72,7 +72,7 @@ def durations(
         mora_ms: Mora interval; by default each accent phrase's own, from its times.
         tier: TextGrid tier with the phones, by name or number.
 
-    Example:
+    Examples:
         >>> [phone.label for phone in durations("take.TextGrid").labels["take"]][1:-1]
         ['AA', 'B', 'AA']
     """

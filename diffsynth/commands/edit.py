@@ -126,7 +126,7 @@ def edit(
         f0_max_hz: Highest F0 to look for; by default it is found.
         seed: Seed of any noise that is made.
 
-    Example:
+    Examples:
         >>> edit("take.wav", f0_shift_semitones=2, f1_shift_hz=-50).sample_rates
         {'take': 16000}
     """

@@ -39,7 +39,7 @@ def export(
         *paths: Run folders, folders of tracks files, or any files that ``synth`` reads.
         out: Folder to write to. Files are the only result, so Python calls need it too.
 
-    Example:
+    Examples:
         >>> from diffsynth import say
         >>> _ = say("a", out="said")
         >>> [file.name for file in export("said", out="praat").files]

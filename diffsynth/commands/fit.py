@@ -113,7 +113,7 @@ def fit(
         device: Where to compute; auto takes a GPU if one works.
         seed: Seed of every random choice.
 
-    Example:
+    Examples:
         >>> tracks = fit("take.wav", preset="formants").tracks["take"]
         >>> tracks.columns()["f2_hz"].shape == tracks.times_s.shape
         True

@@ -83,7 +83,7 @@ def fit_durations(
         steps: Steps of gradient descent.
         tier: TextGrid tier with the phones, by name or number.
 
-    Example:
+    Examples:
         >>> type(fit_durations("take.TextGrid", steps=2).model).__name__
         'ArticulatorModel'
     """

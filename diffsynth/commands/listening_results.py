@@ -52,7 +52,7 @@ def listening_results(
         test: The test's folder; by default its key.json is sought near the files.
         keep_incomplete: Use listeners who stopped early too.
 
-    Example:
+    Examples:
         >>> from diffsynth import listening_test
         >>> (code,) = listening_test("take.wav", task="mos", out="rating").design.stimuli
         >>> _ = Path("simulated.csv").write_text(f"listener,stimuli,response\\nx,{code},4")

@@ -78,7 +78,7 @@ def listening_test(
         channel: Channel with the speech, counted from 0.
         seed: Seed of the sounds' codes and, with a listener's name, of their order.
 
-    Example:
+    Examples:
         >>> len(listening_test("take.wav", task="mos", out="test").design.trials)
         1
     """

@@ -99,7 +99,7 @@ def say(
         source: The glottal pulse; auto takes the voice's.
         sample_rate: Of the sound, in Hz.
 
-    Example:
+    Examples:
         >>> spoken = say("b aa", "Hello.").spoken
         >>> list(spoken), [segment.label for segment in spoken["Hello"].segments]
         (['b_aa', 'Hello'], ['sil', 'HH', 'EH', 'L', 'OW', 'sil'])

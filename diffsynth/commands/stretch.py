@@ -111,7 +111,7 @@ def stretch(
         other: The same sentences at other rates, a folder for each.
         score: Measure the aligned MFCC distance; on in sweeps.
 
-    Example:
+    Examples:
         >>> moved = stretch("take.wav", factor=1.5).time_maps["take"]
         >>> round(float(moved.new_s[-1] / moved.old_s[-1]), 2)
         1.5

@@ -79,7 +79,7 @@ def synth(
         keep_levels: Speak a KlattGrid's 90 dB at our 60, not its loudest voicing, so that files
             keep their differences of level.
 
-    Example:
+    Examples:
         >>> _ = Path("ah.csv").write_text("time_s,f0_hz,f1_hz\\n0,120,700\\n0.495,100,700")
         >>> synth("ah.csv").audio["ah"].shape
         (8000,)

@@ -39,7 +39,7 @@ class Batch:
         harmonics: For `HarmonicLoss`, of the voiced frames in sonorants, counted row after row.
         names: Each row's recording.
 
-    Example:
+    Examples:
         >>> from diffsynth import Corpus
         >>> batch = Corpus("take.wav")[0].to("cpu")
         >>> batch.names, batch.audio.shape[1] == 80 * batch.utterance.f0_hz.shape[1]

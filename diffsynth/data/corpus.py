@@ -51,7 +51,7 @@ class Corpus(Dataset[Batch]):
         recordings: Each whole recording, with its samples, voicing and labels.
         skipped: Why each of the others was left out.
 
-    Example:
+    Examples:
         >>> corpus = Corpus("take.wav")
         >>> len(corpus), corpus.phones[0].is_silence
         (1, True)

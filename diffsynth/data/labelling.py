@@ -105,7 +105,7 @@ def read_corpus_labels(
     Raises:
         DiffsynthError: If two alphabets are as likely, and disagree about a vowel.
 
-    Example:
+    Examples:
         >>> from diffsynth.io.corpus import find_corpus
         >>> print(read_corpus_labels(find_corpus("take.wav")[0]))
         Read the labels as alphabet=arpabet

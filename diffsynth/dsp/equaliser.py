@@ -21,7 +21,7 @@ class Equaliser:
         hop: Samples from one frame of gains to the next.
         span: Half the length of the DFT, in hops. Knots should lie at least two bins apart.
 
-    Example:
+    Examples:
         >>> equalise = Equaliser((0, 8000), sample_rate=16000, hop=80)
         >>> equalise(torch.ones(1, 3), torch.full((1, 1, 2), 20.0)).round()
         tensor([[10., 10., 10.]])

@@ -49,7 +49,7 @@ def resonator_cascade(
     Returns:
         ``(batch, samples)``, differentiable in all three tensors.
 
-    Example:
+    Examples:
         >>> impulse = torch.eye(1, 1600)
         >>> ring = resonator_cascade(impulse, torch.tensor([[[500.0]]]), torch.tensor(60.0))
         >>> 10 * int(torch.fft.rfft(ring).abs().argmax())  # bins are 10 Hz apart

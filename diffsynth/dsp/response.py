@@ -41,7 +41,7 @@ def tract_gain_db(formants_hz: Tensor, bandwidths_hz: Tensor, frequency_hz: Tens
     Returns:
         ``(..., points)``.
 
-    Example:
+    Examples:
         >>> tube_hz = torch.tensor([500.0, 1500, 2500, 3500])
         >>> tract_gain_db(tube_hz, torch.full((4,), 100.0), torch.tensor([0.0, 500, 1500])).round()
         tensor([ 0., 16., 16.])

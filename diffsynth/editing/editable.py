@@ -45,7 +45,7 @@ class EditableSpeech:
         segments: Its labels.
         tract_length_cm: The length that its formants imply.
 
-    Example:
+    Examples:
         >>> take = EditableSpeech("take.wav")
         >>> audio, controls = take.edit(Edit(f0_shift_hz=20), take.select(["vowels"]))
         >>> round(float((controls.f0_hz - take.controls.f0_hz).max()))

@@ -44,7 +44,7 @@ class Edit:
         jitter_percent: Random variation of the period to add, as Praat's local jitter.
         shimmer_percent: The same for the amplitude.
 
-    Example:
+    Examples:
         >>> vowel = Controls(torch.tensor([100.0]), torch.tensor([[[500.0, 1500, 2500]]]), 80.0)
         >>> Edit(formant_factors=(1, 1.1)).apply(vowel).formants_hz
         tensor([[[ 500., 1650., 2500.]]])

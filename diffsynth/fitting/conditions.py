@@ -37,7 +37,7 @@ class Difference:
         estimate, reference_estimate: The value in each.
         low, high: The 95 % interval of ``difference``. None if there are too few recordings.
 
-    Example:
+    Examples:
         >>> place = "locus_slope", "d", None, 2
         >>> round(Difference(None, "slow", "fast", *place, 0.4, 0.3, 0.1, 0.05, 0.15).clarity, 1)
         2.0

@@ -27,7 +27,7 @@ class Correction:
         formants_hz: F1 to F3 at 20, 50 and 80 % of it, as three rows. NaN keeps a measured value.
             None rejects the token.
 
-    Example:
+    Examples:
         >>> Correction(1.0, 2.0).excluded, Correction(1.0, 2.0, [[500, 1500, 2500]] * 3).excluded
         ([(1.0, 2.0)], [(1.0, 1.2), (1.8, 2.0)])
     """

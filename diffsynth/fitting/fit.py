@@ -90,7 +90,7 @@ def fit_model(
         speaker: The vocal tract that the free tracks assume. By default it is estimated.
         seed: Of the order of the minibatches.
 
-    Example:
+    Examples:
         >>> from diffsynth.losses import STFTLoss
         >>> from diffsynth.models import Locus
         >>> corpus = Corpus("take.wav")

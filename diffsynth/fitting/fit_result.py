@@ -60,7 +60,7 @@ class ModelFit:
             intervals. Nine in ten would move less.
         parameter_count: How many of the formants' parameters the data bear on.
 
-    Example:
+    Examples:
         >>> from diffsynth import Corpus
         >>> from diffsynth.fitting import fit_model
         >>> from diffsynth.models import Locus

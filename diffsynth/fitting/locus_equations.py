@@ -33,7 +33,7 @@ class LocusEquation:
         r_squared, token_slope, token_intercept_hz: Of the least-squares regression of the measured
             onsets on the measured middles. R² takes three tokens.
 
-    Example:
+    Examples:
         >>> LocusEquation("d", 2, tokens=0).slope is None
         True
     """

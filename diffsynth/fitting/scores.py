@@ -27,7 +27,7 @@ class FormantScore:
         phone_mean_error_hz: The same for each vowel's mean.
         sd_hz: The standard deviation of the tracks over all the speaker's held-out frames.
 
-    Example:
+    Examples:
         >>> score = FormantScore(100, np.array([30.0]), np.array([50.0]), np.array([100.0]))
         >>> score.explained, score.phone_mean_explained
         (array([0.91]), array([0.75]))

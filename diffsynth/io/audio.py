@@ -68,7 +68,7 @@ class AudioFile:
     Attributes:
         length: Its number of samples.
 
-    Example:
+    Examples:
         >>> AudioFile("take.wav").read(100, 260).shape
         (160,)
     """
@@ -130,7 +130,7 @@ class AudioFile:
 def read_audio(path: StrPath, *, channel: int | None = None) -> Recording:
     """Read one channel whole: the one asked for, or else the one that has the speech.
 
-    Example:
+    Examples:
         >>> read_audio("take.wav").samples.dtype
         dtype('float32')
     """
@@ -194,7 +194,7 @@ def resample(samples: np.ndarray, from_hz: int, to_hz: int) -> np.ndarray:
     The result is flat to 91 % of the narrower band, and nothing folds. Two stretches of one sound
     lie on one grid if each starts at a multiple of ``from_hz // gcd(from_hz, to_hz)``.
 
-    Example:
+    Examples:
         >>> resample(np.ones(441), 44100, 16000).shape
         (160,)
     """

@@ -45,7 +45,7 @@ def find_corpus(
         channel: The channel of every speaker, unless a manifest names another.
         out: As for `find_inputs`.
 
-    Example:
+    Examples:
         >>> [item.speaker for item in find_corpus("take.wav", speakers=2)[0]]
         ['ta']
     """

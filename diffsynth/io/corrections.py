@@ -78,7 +78,7 @@ def match_checks(
 
     A vowel whose start has since moved by under half its length is the same vowel.
 
-    Example:
+    Examples:
         >>> list(match_checks([Check("take_1010", "rejected")], [(0.5, 0.6), (1.0, 1.1)]))
         [1]
     """

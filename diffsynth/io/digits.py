@@ -12,7 +12,7 @@ _BLANK = 0  # fills the places of a cell that hold no character
 def number_lines(values: Sequence[np.ndarray]) -> Iterator[bytes]:
     """Blocks of lines, given an array for each column. Each cell is what ``str`` would give.
 
-    Example:
+    Examples:
         >>> b"".join(number_lines([np.array([0.005, -12.5]), np.array([1, 0])]))
         b'0.005,1\\n-12.5,0\\n'
     """

@@ -58,7 +58,7 @@ def find_inputs(
     Args:
         out: The command's output folder, which is not searched unless it is itself given.
 
-    Example:
+    Examples:
         >>> (item,), errors = find_inputs("take.wav")
         >>> item.name, item.labels.name, errors
         ('take', 'take.TextGrid', [])

@@ -59,7 +59,7 @@ def read_annotation(
         tier, duration_s, sample_rate: As for `read_labels`.
         others: The label files and tiers of further speakers, whom no tier's name gives away.
 
-    Example:
+    Examples:
         >>> read_annotation("take.TextGrid").others
         []
     """
@@ -109,7 +109,7 @@ def read_labels(
         duration_s: The recording's length. Labels are cut to it, with a warning if they overrun.
         sample_rate: The recording's own rate, in which a ``.phn`` file counts.
 
-    Example:
+    Examples:
         >>> [segment.label for segment in read_labels("take.TextGrid")][1:-1]
         ['AA', 'B', 'AA']
     """

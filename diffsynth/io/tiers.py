@@ -31,7 +31,7 @@ def normal_text(text: str) -> str:
 def speaker_tiers(tiers: Sequence[Tier]) -> dict[str, int]:
     """The number, from 1, of each speaker's tier of phones. Those who say nothing are left out.
 
-    Example:
+    Examples:
         >>> speaker_tiers([Tier(f"Ann - {n}", [Segment(0, 1, "a")]) for n in ("words", "phones")])
         {'Ann': 2}
     """

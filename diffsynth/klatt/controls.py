@@ -106,7 +106,7 @@ class Controls(TensorRecord):
         equaliser_db: 23 gains from 0 to 8 kHz, on the whole sound below 8 kHz.
         high_band_db: 8 levels of noise, at 8, 10, ... 22 kHz.
 
-    Example:
+    Examples:
         >>> controls = Controls(torch.full((2, 100), 120.0), torch.tensor([[[500, 1500]]]), 80)
         >>> controls.bandwidths_hz.shape, controls.rd
         (torch.Size([2, 100, 2]), None)

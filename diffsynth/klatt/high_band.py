@@ -77,7 +77,7 @@ def high_band_levels(audio: Tensor, sample_rate: int, gain_db: Tensor | float = 
     Returns:
         ``(batch, frames, 8)``, at 200 frames a second. Knots that the rate does not reach are 0.
 
-    Example:
+    Examples:
         >>> high_band_levels(torch.zeros(1, 44100), 44100).shape
         torch.Size([1, 200, 8])
     """

@@ -91,7 +91,7 @@ def phase_shift_to(f0_hz: Tensor | np.ndarray, epochs_s: np.ndarray) -> Tensor:
     Returns:
         ``(frames,)``, in cycles from -0.5 to 0.5.
 
-    Example:
+    Examples:
         >>> phase_shift_to(torch.full((3,), 100.0), np.array([0.002, 0.012]))
         tensor([-0.2000, -0.2000, -0.2000])
     """

@@ -66,7 +66,7 @@ class Syllables(Dataset[tuple[Tensor, Controls]]):
         sample_rate: Of the audio, in Hz.
         seed: Of the controls. The audio is what ``Klatt(engine="recursive")`` makes of them.
 
-    Example:
+    Examples:
         >>> from torch.utils.data import DataLoader
         >>> loader = DataLoader(Syllables(64), batch_size=16, collate_fn=Syllables.collate)
         >>> audio, controls = next(iter(loader))

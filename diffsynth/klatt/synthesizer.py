@@ -73,7 +73,7 @@ class Klatt(nn.Module):
         seed: Of the noise, jitter and shimmer. Every row of a batch gets the same, so that none
             depends on its place, unless the call gives ``seeds``.
 
-    Example:
+    Examples:
         >>> formants_hz = torch.tensor([[[700.0, 1200, 2600]]], requires_grad=True)
         >>> audio = Klatt()(Controls(torch.full((1, 100), 120.0), formants_hz, 80.0))
         >>> audio.square().mean().backward()

@@ -24,7 +24,7 @@ class HarmonicLoss(nn.Module):
     makes it a likelihood in which each frame has its own noise level. The source is regressed out
     frame by frame, so only formants and bandwidths get a gradient.
 
-    Example:
+    Examples:
         >>> from diffsynth import Corpus
         >>> from diffsynth.models import Locus
         >>> corpus = Corpus("take.wav")

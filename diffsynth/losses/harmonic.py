@@ -52,7 +52,7 @@ def harmonic_error(formants_hz: Tensor, bandwidths_hz: Tensor, harmonics: Harmon
     Returns:
         ``(..., frames)``.
 
-    Example:
+    Examples:
         >>> tube_hz, widths_hz = torch.arange(500.0, 6000, 1000)[None], torch.full((1, 6), 80.0)
         >>> level_db = tract_gain_db(tube_hz, widths_hz, 200 * torch.arange(1.0, 26))
         >>> heard = Harmonics(torch.tensor([0]), torch.tensor([200.0]), level_db, torch.ones(1, 25))

@@ -14,7 +14,7 @@ def pseudo_huber(residual: Tensor, knee: Tensor | float = 1.0) -> Tensor:
         residual: Of any shape.
         knee: Positive, in the residual's unit; it broadcasts.
 
-    Example:
+    Examples:
         >>> pseudo_huber(torch.tensor([0.0, 4.0]), knee=3.0)
         tensor([0.0000, 6.0000])
     """

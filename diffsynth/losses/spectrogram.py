@@ -155,7 +155,7 @@ class STFTLoss(SpectrogramLoss):
     Args:
         windows_ms: The length of each window.
 
-    Example:
+    Examples:
         >>> target = torch.sin(torch.arange(1600.0))[None]
         >>> float(STFTLoss()(target, target)), bool(STFTLoss()(target / 2, target) > 0)
         (0.0, True)
@@ -173,7 +173,7 @@ class MelLoss(SpectrogramLoss):
         windows_ms: The length of each window.
         bands: Mel bands from 0 to 8 kHz, on Slaney's scale.
 
-    Example:
+    Examples:
         >>> MelLoss(windows_ms=25)
         MelLoss(windows_ms=(25.0,))
     """
@@ -201,7 +201,7 @@ class BandLoss(SpectrogramLoss):
         windows_ms: The length of each window.
         bands: Bands from 0 to 8 kHz, evenly spaced up to 1.5 kHz and wider above.
 
-    Example:
+    Examples:
         >>> target = torch.sin(torch.arange(1600.0))[None]
         >>> BandLoss(bands=24)(target / 2, target).shape
         torch.Size([])

@@ -41,7 +41,7 @@ class TrajectoryModel(ParametricModel):
         excitation: Their sources, noise and nasality.
         class_path: The ``_target_`` by which it was asked for, which is then the one saved.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import by_phone
         >>> class Steady(TrajectoryModel):
         ...     def __init__(self, phones):
@@ -140,7 +140,7 @@ class TrajectoryModel(ParametricModel):
 def frequency_table(axis: Axis) -> ParameterTable:
     """Six formants or resonances in Hz for each phone. Calling it gives ``(phones, 6)``.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus, by_phone
         >>> frequency_table(by_phone(Locus(["a"]).phones))()[1].tolist()
         [500.0, 1500.0, 2500.0, 3500.0, 4500.0, 5500.0]
@@ -154,7 +154,7 @@ def frequency_table(axis: Axis) -> ParameterTable:
 def bandwidth_table(axis: Axis) -> ParameterTable:
     """Six bandwidths in Hz for each phone. Calling it gives ``(phones, 6)``.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus, by_phone
         >>> bandwidth_table(by_phone(Locus(["a"]).phones))()[1].tolist()
         [80.0, 90.0, 130.0, 200.0, 250.0, 300.0]
@@ -189,7 +189,7 @@ def token_values(table: ParameterTable, utterance: Utterance) -> Tensor:
     Args:
         table: A `frequency_table`.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus
         >>> model = Locus(["b", "a"])
         >>> token_values(model.target, Utterance.of(model.phones, ["b", "a"], [0, 0.1, 0.3])).shape

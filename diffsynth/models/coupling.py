@@ -31,7 +31,7 @@ def imaizumi_coupling(resonances_hz: Tensor, k: Tensor | float = IMAIZUMI_K) -> 
     Returns:
         Formants in Hz, lowest first, of the same shape.
 
-    Example:
+    Examples:
         >>> imaizumi_coupling(torch.tensor([500.0, 2000.0, 2000.0])).round()
         tensor([ 500., 1826., 2191.])
     """
@@ -58,7 +58,7 @@ def bailly_coupling(resonances_hz: Tensor, shift_hz: Tensor | float = BAILLY_SHI
     Returns:
         Formants in Hz, lowest first, of the same shape.
 
-    Example:
+    Examples:
         >>> bailly_coupling(torch.tensor([500.0, 2000.0, 2000.0, 3500.0])).round()
         tensor([ 500., 1800., 2200., 3500.])
     """

@@ -20,7 +20,7 @@ class Estimate:
         status: "fitted", "fixed" or "undetermined". An undetermined value has no interval, and
             after a fit has an estimate only if all that it lacks is more recordings.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus
         >>> row = next(r for r in Locus(["b", "a"]).estimates() if r.parameter == "time_constant")
         >>> row.phone, row.formant, row.estimate, row.unit

@@ -45,9 +45,10 @@ def locus_equation(mid_hz: Tensor, slope: Tensor | float, intercept_hz: Tensor |
 
     Args:
         mid_hz: The formant in the middle of the vowel, of any shape.
-        slope, intercept_hz: The consonant's, broadcastable to ``mid_hz``.
+        slope: The consonant's, broadcastable to ``mid_hz``.
+        intercept_hz: See ``slope``.
 
-    Example:
+    Examples:
         >>> locus_equation(torch.tensor([1000.0, 2000.0]), 0.5, 900.0)
         tensor([1400., 1900.])
     """
@@ -71,10 +72,11 @@ class Locus(PublishedModel):
         phones: A corpus's or another model's ``phones``, or symbols in one alphabet.
         additions: "all", "none" for the paper's own model, a list of names, or a mapping such as
             ``{"drift": False}``.
-        freeze, tie: Rules for the methods of those names.
+        freeze: Rules for the method of that name.
+        tie: Likewise.
         bursts: Whether stops are released with a burst of noise.
 
-    Example:
+    Examples:
         >>> model = Locus(["d", "a"], freeze=["locus_slope/d/2:0", "locus_intercept/d/2:1800"])
         >>> controls = model(Utterance.of(model.phones, ["d", "a"], [0.0, 0.1, 0.3]))
         >>> round(controls.formants_hz[0, 20, 1].item())  # F2 at the release, in Hz

@@ -61,7 +61,7 @@ def by_phone(
         applies: Which of them have a value.
         name: "context" for a neighbouring phone.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus
         >>> by_phone(Locus(["b", "a"]).phones, lambda phone: phone.is_vowel).labels
         (None, None, 'a')

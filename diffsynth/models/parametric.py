@@ -51,7 +51,7 @@ class ParametricModel(nn.Module):
         Args:
             rules: Each is ``NAME[/PHONE[/FORMANT]][:VALUE]``, where ``*`` means all.
 
-        Example:
+        Examples:
             >>> from diffsynth.models import Locus
             >>> model = Locus(["b", "a"]).freeze("bandwidth", "locus_slope/b/2:0.8")
             >>> [(r.estimate, r.status) for r in model.estimates() if r.parameter == "locus_slope"]

@@ -29,10 +29,11 @@ class Polynomial(PublishedModel):
         degree: Of each contour.
         additions: "all", "none" for the paper's own model, a list of names, or a mapping such as
             ``{"drift": False}``.
-        freeze, tie: Rules for the methods of those names.
+        freeze: Rules for the method of that name.
+        tie: Likewise.
         bursts: Whether stops are released with a burst of noise.
 
-    Example:
+    Examples:
         >>> model = Polynomial(["a"], degree=1, freeze=["target/a/1:700", "contour_1/a/1:50"])
         >>> model(Utterance.of(model.phones, ["a"], [0, 0.1])).formants_hz[0, ::10, 0].tolist()
         [650.0, 700.0]

@@ -40,10 +40,11 @@ class Resonance(CrossingModel):
         join: What joins one target to the next.
         additions: "all", "none" for the paper's own model, a list of names, or a mapping such as
             ``{"drift": False}``.
-        freeze, tie: Rules for the methods of those names.
+        freeze: Rules for the method of that name.
+        tie: Likewise.
         bursts: Whether stops are released with a burst of noise.
 
-    Example:
+    Examples:
         >>> model = Resonance(["a", "i"], join="line")
         >>> formants_hz = model(Utterance.of(model.phones, ["a", "i"], [0, 0.2, 0.4])).formants_hz
         >>> bool((formants_hz.diff(dim=-1) > 0).all())  # resonances cross, but formants do not

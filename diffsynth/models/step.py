@@ -33,7 +33,7 @@ def step_response(time_s: Tensor, time_constant_s: Tensor | float) -> Tensor:
         time_s: Time since the step, of any shape.
         time_constant_s: Positive, broadcastable to ``time_s``.
 
-    Example:
+    Examples:
         >>> step_response(torch.tensor([-0.01, 0.02]), 0.02)
         tensor([0.0000, 0.2642])
     """

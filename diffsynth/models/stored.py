@@ -35,7 +35,7 @@ def save_model(path: StrPath, model: TrajectoryModel, *, speaker: str = "speaker
     Args:
         speaker: The name under which it is stored.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus
         >>> save_model("mine.json", Locus(["b", "a"], freeze=["time_constant:30"]))
     """
@@ -63,7 +63,7 @@ def load_model(path: StrPath, *, speaker: str | None = None) -> TrajectoryModel:
         path: A ``model.json``, or the run folder that holds it.
         speaker: Must be named if the file holds several.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus
         >>> save_model("mine.json", Locus(["b", "a"], freeze=["time_constant:30"]))
         >>> load_model("mine.json").time_constant()[1].tolist()

@@ -45,10 +45,11 @@ class Superposition(CrossingModel):
         consonant_terms: Whether consonants bend the vowels beside them.
         additions: "all", "none" for the paper's own model, a list of names, or a mapping such as
             ``{"drift": False}``.
-        freeze, tie: Rules for the methods of those names.
+        freeze: Rules for the method of that name.
+        tie: Likewise.
         bursts: Whether stops are released with a burst of noise.
 
-    Example:
+    Examples:
         >>> model = Superposition(["u", "a"])
         >>> def peak_f1_hz(length_s):
         ...     uau = Utterance.of(model.phones, "u a u".split(), [0, 0.2, 0.2 + length_s, 0.7])

@@ -50,7 +50,7 @@ def four_tubes(place_cm: Tensor, lips_cm2: Tensor, *, count: int = 4) -> FourTub
         ``formants_hz`` of the whole tract, each one's ``front_share`` of energy, and the
         ``back_hz`` and ``front_hz`` of either cavity alone. Each is ``(..., count)``.
 
-    Example:
+    Examples:
         >>> four_tubes(torch.tensor(10.0), torch.tensor(4.0)).formants_hz.shape
         torch.Size([4])
     """

@@ -41,7 +41,7 @@ class Utterance:
         f0_hz: ``(batch, frames)``.
         level_db: Added to the level of every source, ``(batch, frames)``.
 
-    Example:
+    Examples:
         >>> from diffsynth.models import Locus
         >>> model = Locus(["b", "a"])
         >>> ba = Utterance.of(model.phones, ["b", "a"], [0.0, 0.08, 0.3], f0_hz=110)

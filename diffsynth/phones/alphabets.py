@@ -106,7 +106,7 @@ def split_marks(symbol: str, alphabet: str) -> Marked:
 def read_phone(label: str, alphabet: str) -> Phone | None:
     """The phone that a label names, or None. Its symbol is the label as it was written.
 
-    Example:
+    Examples:
         >>> phone = read_phone("AH1", "arpabet")
         >>> phone.symbol, phone.ipa, phone.stress
         ('AH1', 'ʌ', 1)
@@ -138,7 +138,7 @@ def phone_of_class(symbol: str, name: str) -> Phone:
 def nearest_phone(symbol: str, alphabet: str, known: Iterable[Phone]) -> Phone | None:
     """The known phone of this symbol, or else one that differs from it only in stress or tone.
 
-    Example:
+    Examples:
         >>> known = [read_phone(symbol, "arpabet") for symbol in ("OY0", "OY1", "AH")]
         >>> [nearest_phone(symbol, "arpabet", known).symbol for symbol in ("OY2", "OY", "AH0")]
         ['OY1', 'OY1', 'AH']

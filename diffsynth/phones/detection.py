@@ -62,7 +62,7 @@ def detect_alphabet(
             earlier of `ALPHABETS` wins.
         settled: Labels whose phones are given, so that doubt about them does not matter.
 
-    Example:
+    Examples:
         >>> detect_alphabet(["AH0", "B"]), detect_alphabet(["a", "y", "E", "O"])
         ('arpabet', 'sampa')
     """

@@ -54,7 +54,7 @@ class Phone:
         stress: 1 primary, 2 secondary, 0 unstressed, or None if the label does not say.
         tone: The label's tone marks or digits. They change nothing in a model.
 
-    Example:
+    Examples:
         >>> phone = from_ipa("ˈaɪ")
         >>> phone.is_vowel, phone.ipa, phone.offglide, phone.stress
         (True, 'aɪ', 'ɪ', 1)
@@ -147,7 +147,7 @@ def from_ipa(ipa: str, symbol: str | None = None, *, stress: int | None = None) 
         symbol: Its name, if that is not ``ipa``.
         stress: Its stress, unless ``ipa`` has a mark for that.
 
-    Example:
+    Examples:
         >>> from_ipa("t͡ʃʰ").manner.value, from_ipa("st")
         ('affricate', None)
     """

@@ -32,7 +32,7 @@ def read_phones(
         classes: The user's word on some labels; see `phone_of_class`. ``AH`` covers ``AH1`` too.
         known: A model's phones, which labels are read as wherever `nearest_phone` finds one.
 
-    Example:
+    Examples:
         >>> phones = read_phones(["B_B", "AH1_E", "sp"])
         >>> [phones[label].symbol for label in ("B_B", "AH1_E", "sp")]
         ['B', 'AH1', 'sil']

@@ -52,7 +52,7 @@ def read_sentence(
     Returns:
         The ``sentence`` that a model takes, with the file's ``phones`` and ``durations_s``.
 
-    Example:
+    Examples:
         >>> [phone.ipa for phone in read_sentence("take.TextGrid").phones]
         ['', 'ɑ', 'b', 'ɑ', '']
     """

@@ -63,7 +63,7 @@ class ArticulatorModel(ParametricModel):
         tokens: How often each phone was seen in fitting. One never seen has its starting values.
         silences_s: The length of the silence around a sentence, and of a pause inside it.
 
-    Example:
+    Examples:
         >>> from diffsynth.timing import read_sentence
         >>> model = ArticulatorModel()
         >>> durations_s = model(model.batch([read_sentence("take.TextGrid").sentence]))

@@ -30,7 +30,7 @@ def save_timing(path: StrPath, model: ArticulatorModel, *, credit: str = "") -> 
     Args:
         credit: A line to store with it, such as the source of the labels.
 
-    Example:
+    Examples:
         >>> save_timing("copy.json", load_timing("japanese"))
     """
     ranges = torch.stack([model.ranges.low, model.ranges.target, model.ranges.high], dim=-1)
@@ -63,7 +63,7 @@ def save_timing(path: StrPath, model: ArticulatorModel, *, credit: str = "") -> 
 def load_timing(voice: StrPath) -> ArticulatorModel:
     """The model of a built-in name, or of a ``model.json`` or the folder that holds it.
 
-    Example:
+    Examples:
         >>> load_timing("japanese").rate().round().tolist()  # of the four organs, per second
         [99.0, 60.0, 107.0, 75.0]
     """

@@ -66,11 +66,12 @@ def fit_formants(
         segments: Each recording's labels. They choose between rival solutions, and move none.
         phones: The phone that each label stands for.
         tract_length_cm: Fixes the length for the recordings that have no speaker.
-        model, prior: The steps of the last descent, and the weights of the priors.
+        model: The steps of the last descent, and the weights of the priors.
+        prior: See ``model``.
         optimiser: For that descent.
         held_out: For each recording, a mask of frames that the fit must not see.
 
-    Example:
+    Examples:
         >>> from diffsynth import Controls, Klatt
         >>> from diffsynth.analysis import find_voicing
         >>> vowel = torch.tensor([700.0, 1200, 2500, 3500, 4500, 5500]).expand(1, 60, 6)

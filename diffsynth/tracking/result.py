@@ -32,7 +32,7 @@ class FormantFit:
         rivals_hz: F1 to F3 of the next best solutions, ``(frames, 2, 3)``. Where there are fewer,
             the answer stands in.
 
-    Example:
+    Examples:
         >>> from diffsynth.analysis import find_voicing
         >>> from diffsynth.tracking import fit_formants
         >>> silence = np.zeros(1600, np.float32)

@@ -76,7 +76,7 @@ class Speaker:
         offsets: How the speaker's source, upper formants and bandwidths differ from the usual
             ones. The layout is the fit's own; empty means that they do not.
 
-    Example:
+    Examples:
         >>> Speaker(tract_length_cm=14).scale
         1.25
     """
@@ -109,7 +109,7 @@ class Speaker:
 def speaker_sample(items: Sequence[Item]) -> list[Item]:
     """At most 12 of a speaker's recordings, evenly spread: enough for `estimate_speaker`.
 
-    Example:
+    Examples:
         >>> speaker_sample(range(120))
         [5, 15, 25, 35, 45, 55, 65, 75, 85, 95, 105, 115]
     """
@@ -128,10 +128,11 @@ def estimate_speaker(
 
     Args:
         recordings: Samples at 16 kHz, each with its voicing.
-        segments, phones: Labels, as for `fit_formants`.
+        segments: Labels, as for `fit_formants`.
+        phones: See ``segments``.
         tract_length_cm: A known length. Nothing is then estimated.
 
-    Example:
+    Examples:
         >>> from diffsynth.analysis import find_voicing
         >>> from diffsynth.io.audio import read_audio
         >>> samples = read_audio("take.wav").samples

@@ -25,7 +25,7 @@ def english_allophones(
         stress: 1, 2 or 0 for a vowel whose stress is known.
         starts_word: All false where the words are not known.
 
-    Example:
+    Examples:
         >>> english_allophones("S T EY T AH S".split(), [None, None, 1, None, 0, None], [False] * 6)
         ['S', 'T-unaspirated', 'EY', 'DX', 'AX', 'S']
     """

@@ -98,7 +98,7 @@ def english_pronunciations(words: Collection[str] | None = None) -> dict[str, li
 
     They are the CMU Pronouncing Dictionary's, as the package gruut-lang-en carries them.
 
-    Example:
+    Examples:
         >>> english_pronunciations(["water", "zzyx"])
         {'water': [Pronunciation(labels=('W', 'AO1', 'T', 'ER0'), role='')]}
     """

@@ -57,7 +57,7 @@ def spell_out(written: Sequence[str], own: Container[str]) -> list[str]:
     Args:
         own: Headwords that the user's dictionary has, which stay as they are.
 
-    Example:
+    Examples:
         >>> spell_out(["Dr.", "Lee", "ran", "5", "km", "in", "the", "US"], ())
         ['doctor', 'lee', 'ran', 'five', 'kilometers', 'in', 'the', 'u.', 's.']
     """
@@ -99,7 +99,7 @@ def _is_initialism(word: str, is_known: bool, shouted: bool) -> bool:
 def pronounce(phrases: Sequence[Sequence[str]]) -> list[list[Labels | None]]:
     """The phones of each headword of each phrase; None where the dictionary has none.
 
-    Example:
+    Examples:
         >>> [" ".join(labels) for labels in pronounce([["the", "old", "clock"]])[0]]
         ['DH IY0', 'OW1 L D', 'K L AA1 K']
     """

@@ -26,7 +26,7 @@ _UNSPOKEN = str.maketrans("", "", "\u200c\u200d\u0cbc")
 def kannada_to_phones(word: str) -> list[str]:
     """A consonant carries /a/, unless a vowel sign replaces it or a virama removes it.
 
-    Example:
+    Examples:
         >>> " ".join(kannada_to_phones("ಬೆಂಗಳೂರು"))
         'b e ng g a LL uu r u'
     """

@@ -34,7 +34,7 @@ YEARS = range(1100, 2100)
 def numeral_words(numeral: str) -> list[str]:
     """The words of something that matches ``NUMERAL``.
 
-    Example:
+    Examples:
         >>> [" ".join(numeral_words(text)) for text in ("1,984", "1984", "21st", "$2.05")]
         ... # doctest: +NORMALIZE_WHITESPACE
         ['one thousand nine hundred eighty four', 'nineteen eighty four', 'twenty first',

@@ -56,7 +56,7 @@ class Sounds:
 def tiles_between(start_s: float, end_s: float) -> range:
     """The tiles that cover a stretch of a recording.
 
-    Example:
+    Examples:
         >>> tiles_between(-0.1, 0.12)
         range(0, 3)
     """
