@@ -62,8 +62,8 @@ class SplitObjective:
             pooled.misfit = stage
             for _ in self._each_condition():
                 pooled.descend(steps // 2, optimiser, shared=False)
-        hessian = self._hessian()
         for _ in range(ROUNDS):
+            hessian = self._hessian()
             estimate_random_sd(pooled, hessian)
             gauss_newton(whole, hessian)
         return hessian
