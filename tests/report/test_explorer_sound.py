@@ -68,7 +68,7 @@ def test_tiles_keep_their_time_at_any_rate(tmp_path, rate):
     )
     times_s = (
         windows[0][1][0] * sound.TILE_SAMPLES + np.arange(8 * sound.SOUND_RATE_HZ)
-    ) / sound.RATE_HZ
+    ) / sound.SOUND_RATE_HZ
     expected = chirp(times_s) - sound.EMPHASIS * chirp(times_s - 1 / sound.SOUND_RATE_HZ)
     assert np.std(found[: len(times_s)] - expected) < 0.15 * np.std(expected)
     assert min(sounds.firsts) >= 0
