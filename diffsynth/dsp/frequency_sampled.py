@@ -51,17 +51,18 @@ def plain_cascade(blocks: Tensor, decay: Tensor, angle: Tensor) -> Tensor:
         decay, angle: Of the poles in each block, ``(resonators, batch, blocks)``.
     """
     sections, bins = _Sections.of(Poles(decay, angle)), _Bins.like(blocks)
-    spectrum = torch.fft.rfft(blocks).movedim(-1, 0)
+    spectrum = torch.fft.rfft(blocks).mT
     for k in range(len(decay)):
-        real, imaginary = 1 + sections.p[k] * bins.versine, sections.q[k] * bins.sine
+        real = 1 + sections.p[k, :, None] * bins.versine
+        imaginary = sections.q[k, :, None] * bins.sine
         response = torch.complex(real, -imaginary) * bins.z / (real**2 + imaginary**2)
-        circular = torch.fft.irfft(spectrum * response, BLOCK_SAMPLES, dim=0)
+        circular = torch.fft.irfft(spectrum * response, BLOCK_SAMPLES, dim=1).movedim(1, 0)
         wrapped, ring = circular[-2:].flip(0), sections.ring[:, :, k]
         leaving = plain_scan(ring, wrapped - times(ring, wrapped))
         # Entering with one state and leaving with another is an input to the first two samples.
         first, second = times(sections.kick[:, :, k], delay(leaving) - leaving)
-        spectrum = (spectrum + first + second * bins.over_z) * response
-    return torch.fft.irfft(spectrum.movedim(0, -1), BLOCK_SAMPLES)
+        spectrum = (spectrum + first[:, None] + second[:, None] * bins.over_z) * response
+    return torch.fft.irfft(spectrum.mT, BLOCK_SAMPLES)
 
 
 class Cascade(torch.autograd.Function):
@@ -149,7 +150,7 @@ class _Sections(NamedTuple):
 
 
 class _Bins(NamedTuple):
-    """Constants at each bin ``z = exp(i w)``, ``(bins, 1, 1)``.
+    """Constants at each bin ``z = exp(i w)``, ``(bins, 1)``.
 
     Attributes:
         by_p: The inverse response's derivative by ``p``, doubled in the first and last bins.
@@ -180,7 +181,7 @@ def _table() -> Constant:
     rows = np.stack(
         [z, 1 / z, half * z, half / z, versine / z / half, q_over_p, versine + 1j * sine]
     )
-    return Constant(np.stack([rows.real, rows.imag], axis=-1)[:, :, None, None])
+    return Constant(np.stack([rows.real, rows.imag], axis=-1)[:, :, None])
 
 
 _TABLE = _table()
@@ -189,16 +190,17 @@ _ENDS = slice(None, None, BLOCK_SAMPLES // 2)
 
 def _sample_response(p: Tensor, q: Tensor, bins: _Bins, scratch: Tensor, out: Tensor) -> None:
     """One resonator at every bin. Real division is several times quicker than complex."""
-    parts, power = (torch.view_as_real(each).view(2, *out.shape) for each in (scratch, out))
-    real = torch.addcmul(p.new_ones(()), p, bins.versine, out=parts[0])
-    imaginary = torch.mul(q, -bins.sine, out=parts[1])
-    parts.div_(torch.mul(real, real, out=power[0]).addcmul_(imaginary, imaginary))
+    halves = len(out), 2, *out.shape[1:]
+    parts, power = (torch.view_as_real(each).view(halves) for each in (scratch, out))
+    real = torch.mul(p[:, None], bins.versine, out=parts[:, 0]).add_(1)
+    imaginary = torch.mul(q[:, None], -bins.sine, out=parts[:, 1])
+    parts.div_(torch.mul(real, real, out=power[:, 0]).addcmul_(imaginary, imaginary)[:, None])
     torch.complex(real, imaginary, out=out)
 
 
 def _two_sums(spectrum: Tensor, turn: Tensor) -> Tensor:
     """Sample 0 of a spectrum, and of that spectrum times ``turn``, which overwrites it."""
-    sums = spectrum.sum(0).real, spectrum.mul_(turn).sum(0).real
+    sums = spectrum.sum(1).real, spectrum.mul_(turn).sum(1).real
     return torch.stack(sums).mul_(2 / BLOCK_SAMPLES)
 
 
@@ -206,8 +208,8 @@ def _kicked(
     x: Tensor, flat: Tensor, turned: Tensor, z: Tensor, turn: Tensor, out: Tensor
 ) -> Tensor:
     """``z x + flat + turn turned``: the spectrum a sample early, with two impulses added."""
-    torch.addcmul(flat, x, z, out=out).addcmul_(turn, turned)
-    out[_ENDS].sub_(flat, alpha=0.5)
+    torch.addcmul(flat[:, None], x, z, out=out).addcmul_(turn, turned[:, None])
+    out[:, _ENDS].sub_(flat[:, None], alpha=0.5)
     return out
 
 
@@ -232,13 +234,17 @@ def _pole_gradients(
 
 
 def _bins_first(spectrum: Tensor) -> Tensor:
-    """Operations are several times quicker along the blocks than along the 17 bins."""
-    turned = spectrum.flatten(0, 1).T.contiguous().unflatten(1, spectrum.shape[:2])
-    turned[_ENDS].mul_(0.5)
+    """``(batch, bins, blocks)``.
+
+    Operations are several times quicker along the blocks than along the 17 bins. With the batch
+    outermost, every one of them gives a core the same rows, which then stay in its cache.
+    """
+    turned = spectrum.mT.contiguous()
+    turned[:, _ENDS].mul_(0.5)
     return turned
 
 
 def _bins_last(spectrum: Tensor, scratch: Tensor) -> Tensor:
-    turned = scratch.view(-1, len(spectrum)).copy_(spectrum.flatten(1).T)
-    turned[:, _ENDS].mul_(2)
-    return turned.unflatten(0, spectrum.shape[1:])
+    turned = scratch.view(spectrum.mT.shape).copy_(spectrum.mT)
+    turned[..., _ENDS].mul_(2)
+    return turned

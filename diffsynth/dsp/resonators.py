@@ -87,7 +87,8 @@ def _common_batch(x: Tensor, formants_hz: Tensor, bandwidths_hz: Tensor) -> int:
     if len(shape) != 3 or shape[1] == 0:
         raise ValueError(f"formants_hz must be (batch, frames, formants), not {shape}")
     try:
-        return torch.broadcast_shapes((len(x), 1, 1), shape, bandwidths_hz.shape)[0]
+        rows = x.new_empty(len(x), 1, 1)  # torch.broadcast_shapes is slower
+        return len(torch.broadcast_tensors(rows, formants_hz, bandwidths_hz)[0])
     except RuntimeError:
         raise ValueError(
             f"x {tuple(x.shape)}, formants_hz {shape} and bandwidths_hz "

@@ -3,6 +3,7 @@
 Numba's own ``parallel=True`` keeps a second thread count, and its pools do not survive a fork.
 """
 
+import ctypes
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +13,8 @@ from typing import Any
 
 import torch
 
-
-@cache
-def _pool(process_id: int) -> ThreadPoolExecutor:
-    """One pool for each process: a forked worker inherits its parent's, but not the threads."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"diffsynth-{process_id}")
+_FIRST_PROCESS = os.getpid()
+_Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
 def run_in_threads(kernel: Callable[..., None], count: int, *arguments: Any) -> None:
@@ -25,8 +23,42 @@ def run_in_threads(kernel: Callable[..., None], count: int, *arguments: Any) -> 
     The kernel is compiled with ``nogil=True``, and writes only to its own range of the outputs.
     """
     threads = max(1, min(torch.get_num_threads(), count))
-    own, *others = pairwise(count * thread // threads for thread in range(threads + 1))
-    pending = [_pool(os.getpid()).submit(kernel, *span, *arguments) for span in others]
-    kernel(*own, *arguments)
-    for job in pending:
-        job.result()
+    if threads == 1 or not getattr(kernel, "signatures", True):  # Ctrl-C must reach a compilation
+        kernel(0, count, *arguments)
+        return
+    spans = list(pairwise(count * thread // threads for thread in range(threads + 1)))
+    waiting, errors = iter(spans), list[BaseException]()
+
+    def work(_: object = None) -> None:
+        try:
+            for span in waiting:
+                kernel(*span, *arguments)
+        except BaseException as error:  # it could not pass through OpenMP
+            errors.append(error)
+
+    if os.getpid() == _FIRST_PROCESS and (parallel := _torch_team()):
+        parallel(_Callback(work), None, torch.get_num_threads(), 0)
+    else:
+        others = _pool(os.getpid()).map(work, spans[1:])
+        work()
+        list(others)
+    if errors:
+        raise errors[0]
+
+
+@cache
+def _torch_team() -> Callable[..., None] | None:
+    """What runs a function on each of PyTorch's own threads, if those are OpenMP's.
+
+    They spin for milliseconds after every operation, so that other threads would find no free core.
+    """
+    try:
+        return ctypes.CDLL(torch._C.__file__).GOMP_parallel
+    except (AttributeError, OSError):
+        return None
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool for each process: a forked worker inherits its parent's, but not the threads."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"diffsynth-{process_id}")

@@ -21,8 +21,8 @@ CPU_ROWS = 16
 """What one thread of the compiled kernel filters at once."""
 CPU_TILE_SAMPLES = 2**18
 """Rendered at once for each thread: what one core's cache holds."""
-KERNEL_TILE_SAMPLES = 2**20
-"""Rendered at once by the kernels, which make few passes. More, and memory is mapped anew."""
+KERNEL_TILE_SAMPLES = 1_600_000
+"""Rendered at once by the kernels. Their five sources fill 32 MB; more would be mapped anew."""
 MOST_CPU_TILE_SAMPLES = 2**22
 GPU_TILE_SAMPLES = 2**24
 

@@ -60,11 +60,28 @@ def test_a_dying_ring_ends_in_zeros_and_not_in_denormals():
     assert not impulse_responses(samples=4000)[:, -1000:].any()
 
 
+@pytest.fixture(params=["torch's threads", "our own"])
+def pool(request, monkeypatch):
+    if request.param == "our own":
+        monkeypatch.setattr("diffsynth.dsp.threads._torch_team", lambda: None)
+
+
+def test_an_error_in_any_thread_is_raised(set_threads, pool):
+    set_threads(2)
+    with pytest.raises(ZeroDivisionError):
+        run_in_threads(lambda start, stop: 1 / (start - 1), 2)
+
+
 @pytest.mark.parametrize("threads", [1, 3])
-def test_work_is_shared_among_as_many_threads_as_torch_has(set_threads, threads):
+def test_work_is_shared_among_as_many_threads_as_torch_has(set_threads, pool, threads):
     set_threads(threads)
-    calls = []
-    run_in_threads(lambda start, stop: calls.append((range(start, stop), threading.get_ident())), 7)
+    calls, together = [], threading.Barrier(threads, timeout=30)
+
+    def kernel(start, stop):
+        together.wait()
+        calls.append((range(start, stop), threading.get_ident()))
+
+    run_in_threads(kernel, 7)
     assert len(calls) == threads
     assert sorted(index for span, _ in calls for index in span) == list(range(7))
     assert ({thread for _, thread in calls} == {threading.get_ident()}) == (threads == 1)
@@ -81,7 +98,7 @@ def test_the_number_of_threads_does_not_change_the_result(set_threads):
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
 def test_a_forked_worker_makes_threads_of_its_own(set_threads):
     set_threads(2)
-    run_in_threads(lambda start, stop: None, 2)  # the parent's pool now has a thread
+    run_in_threads(lambda start, stop: None, 2)  # the parent now has threads
     worker = multiprocessing.get_context("fork").Process(
         target=run_in_threads, args=(lambda start, stop: None, 2), daemon=True
     )
