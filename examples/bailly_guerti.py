@@ -51,6 +51,7 @@ def draw_triangle(axes, resonances_hz):
         axes.annotate(vowel, (own_hz[1], own_hz[0]), (5, 5), textcoords="offset points", size=13)
     axes.legend([resonance, formant], ["R1, R2", "F1, F2"])
     axes.set(title="the resonance triangle", xlabel="R2 or F2 (Hz)", ylabel="R1 or F1 (Hz)")
+    axes.margins(0.1)
     axes.invert_xaxis()
     axes.invert_yaxis()
 

@@ -34,12 +34,14 @@ def draw_equations(slopes, fits, equations, ipa):
     pairs = []
     for own in equations:
         name = names[own.consonant]
-        if own.formant == 2 and own.slope is not None and name in PAPERS_F2_SLOPES:
-            pairs.append((PAPERS_F2_SLOPES[name], own.slope))
+        if own.formant == 2 and own.token_slope is not None and name in PAPERS_F2_SLOPES:
+            pairs.append((paper := PAPERS_F2_SLOPES[name], own.token_slope))
             slopes.plot(*pairs[-1], "o", color="C0")
-            slopes.plot([pairs[-1][0]] * 2, [own.slope_low, own.slope_high], color="C0", lw=0.6)
+            slopes.plot(paper, own.slope, "_", color="C1")
+            slopes.plot([paper] * 2, [own.slope_low, own.slope_high], color="C1", lw=0.6)
             slopes.annotate(name, pairs[-1], (4, 3), textcoords="offset points", size=12)
-            print(f"{name}: F2 slope {own.slope:.2f}, the paper's {pairs[-1][0]:.2f}")
+            print(f"{name}: F2 slope {own.token_slope:.2f}, the paper's {paper:.2f}")
+    slopes.legend(slopes.lines[:2], ["regression on the tokens", "the model's"])
     slopes.axline((0.5, 0.5), slope=1, color="grey", lw=0.8)
     slopes.set(title="F2 locus slopes", xlabel="the paper's Kannada", ylabel="fitted here")
     print(f"Correlation of the slopes: {np.corrcoef(np.transpose(pairs))[0, 1]:.2f}")

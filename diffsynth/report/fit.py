@@ -88,13 +88,13 @@ def _loss_chart(name: str, curve: np.ndarray, width: int) -> Markup:
     y_range = (finite.min() - margin, finite.max() + margin)
     chart = Chart(width, 200, (0, len(curve) - 1), y_range, "step", "loss")
     chart.line(np.arange(len(curve)), curve, COLOURS[0])
-    return chart.draw(f"Loss while fitting {name}.")
+    return chart.draw(f"Loss by stage: {name}.")
 
 
 def _histogram(errors_db: np.ndarray, width: int) -> Markup:
     counts, edges = np.histogram(errors_db, bins=20)
     y_range = (0, max(1.05 * counts.max(), 4))
-    chart = Chart(width, 200, (edges[0], edges[-1]), y_range, "harmonic error (dB)", "recordings")
+    chart = Chart(width, 200, (edges[0], edges[-1]), y_range, "harmonic penalty (dB)", "recordings")
     chart.bars(edges, counts, COLOURS[5])
     return chart.draw("How closely each recording is fitted.")
 

@@ -158,7 +158,11 @@ def with_interval(row):
 def kannada(scratch):
     print("D'Souza & Ravi's F2 slopes, and those fitted to the Kannada voice's syllables\n")
     model = load_voice("kannada").model
-    consonants = {p.symbol: index for index, p in enumerate(model.phones) if p.is_consonant}
+    consonants = {
+        phone.symbol: index
+        for index, phone in enumerate(model.phones)
+        if model.locus_slope.origins.get((index, 1), "").startswith("published")
+    }
     vowels = [phone.symbol for phone in model.phones if phone.is_vowel]
     say(*map(" ".join, itertools.product(["", *consonants], vowels)), voice="kannada", out=scratch)
     rows = fitted(scratch, "locus")

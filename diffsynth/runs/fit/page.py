@@ -71,14 +71,20 @@ def _headline(options: FitOptions) -> str:
 
 def _summary(recordings: Sequence[Summary], parts: Sequence[Part], result: FitResult) -> Section:
     errors_db = [own.penalty_db for own in recordings if own.penalty_db is not None]
-    figures = {
+    figures: dict[str, object] = {
         "Recordings": len(recordings),
         "Speakers": len(result.models),
         "Skipped": len(result.skipped),
         "Audio": f"{sum(own.duration_s for own in recordings):.1f} s",
         "Harmonic penalty": errors_db and f"{np.median(errors_db):.2f} dB",
-        **{f"Held-out {name} (95 % interval)": e for name, e in islice(result.heldout.items(), 1)},
     }
+    if "f1_hz" in result.heldout:
+        for name, key in (("Held-out error", "f{}_hz"), ("Phone means", "f{}_phone_mean_hz")):
+            in_hz = (f"{result.heldout[key.format(n)].value:.0f}" for n in (1, 2, 3))
+            figures[f"{name}, F1 / F2 / F3"] = f"{' / '.join(in_hz)} Hz"
+    else:
+        for name, error in islice(result.heldout.items(), 1):
+            figures[f"Held-out {name} (95 % interval)"] = error
     blocks = [facts({name: value for name, value in figures.items() if value})]
     blocks += overview_charts(mean_losses(parts), errors_db)
     if not errors_db:
