@@ -15,6 +15,7 @@ from diffsynth.models.utterance import (
     MOVING_FORMANTS,
     OFFSET,
     ONSET,
+    QUADRATIC,
     TERMS,
     Utterance,
     following,
@@ -27,13 +28,14 @@ AdditionsChoice = str | Sequence[str] | Mapping[str, bool]
 
 USUAL_VOWEL_S = 0.1  # effects that depend on a vowel's length are stated for one this long
 REDUCTION_S = 0.08
-NEIGHBOUR_S = 0.2
+NEIGHBOUR_S = 0.35
 """A vowel longer by this much has 1/e of the reduction, and of its neighbours' effect."""
 
 NEIGHBOUR_SLOPE = 0.5  # a neighbour's effect is this much larger at its own edge than in the middle
 
 # Prior standard deviations for F1-F3, in per cent: about what read sentences show
 DRIFT_SD = (8.0, 5.0, 3.0)
+BEND_SD = (15.0, 10.0, 4.0)
 REDUCTION_SD = (8.0, 5.0, 3.0)
 NEIGHBOUR_SD = (7.0, 5.0, 3.0)
 VOWEL_TO_VOWEL_SD = 0.1
@@ -80,7 +82,10 @@ class VowelContext(nn.Module):
 
     Attributes:
         drift: How far a monophthong moves from its start to its end, in per cent.
+        glide_bend: How far both ends of a diphthong lie from a glide that is half done in its
+            middle, in per cent. It has the sign of ``offglide`` if the glide comes late.
         reduction: How far a vowel of 100 ms lies from its target, in per cent.
+        glide_reduction: What a diphthong of 100 ms adds to its ``offglide``, in per cent.
         carryover, anticipation: How far the phone before, and the phone after, move the middle of
             a vowel of 100 ms, in per cent.
         vowel_to_vowel: The share of the way that a vowel's edge moves toward the vowel beyond a
@@ -95,11 +100,14 @@ class VowelContext(nn.Module):
         self.additions = additions
         self.register_buffer("is_vowel", torch.tensor([phone.is_vowel for phone in phones]))
         self.register_buffer("is_consonant", torch.tensor([phone.is_consonant for phone in phones]))
+        diphthongs = by_phone(phones, lambda phone: phone.offglide)
         if additions.drift:
             monophthongs = by_phone(phones, lambda phone: phone.is_vowel and not phone.offglide)
             self.drift = _per_cent(DRIFT_SD, monophthongs)
+            self.glide_bend = _per_cent(BEND_SD, diphthongs)
         if additions.reduction:
             self.reduction = _per_cent(REDUCTION_SD, by_phone(phones, lambda phone: phone.is_vowel))
+            self.glide_reduction = _per_cent(BEND_SD, diphthongs)
         if additions.neighbours:
             vowels = by_phone(phones, lambda phone: phone.is_vowel, name="context")
             anything = by_phone(phones, lambda phone: True)
@@ -121,8 +129,11 @@ class VowelContext(nn.Module):
         terms: list[Any] = [steady_hz.new_zeros(*phones.shape, MOVING_FORMANTS)] * TERMS
         if self.additions.drift:
             terms[LINEAR] = self.drift()[phones] / 200
+            terms[QUADRATIC] = self.glide_bend()[phones] / 100
         if self.additions.reduction:
-            terms[MIDDLE] = self.reduction()[phones] * undershoot(duration_s, REDUCTION_S) / 100
+            weight = undershoot(duration_s, REDUCTION_S) / 100
+            terms[MIDDLE] = self.reduction()[phones] * weight
+            terms[LINEAR] = terms[LINEAR] + self.glide_reduction()[phones] * weight / 2
         if self.additions.neighbours:
             weight = undershoot(duration_s, NEIGHBOUR_S) / 100
             before = self.carryover()[previous(phones), phones] * weight

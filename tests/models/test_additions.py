@@ -59,6 +59,22 @@ def test_reduction_dies_away_with_a_vowels_length(make):
     assert (short, long) == pytest.approx((750 * np.exp(-0.1), 750), rel=1e-3)
 
 
+def test_a_bend_moves_both_ends_of_a_diphthong_and_leaves_its_middle(make):
+    straight, bent = (
+        formants(make("locus", target={"ai": A}, glide_bend={"ai": bend}), "ai", [0, 0.2])
+        for bend in (0, 10)
+    )
+    phase = np.arange(40)[:, None] / 20 - 1
+    np.testing.assert_allclose(bent - straight, 0.1 * phase**2 * A, atol=0.05)
+
+
+def test_a_short_diphthong_glides_less_than_a_long_one(make):
+    model = make("locus", target={"ai": A}, offglide={"ai": 300}, glide_reduction={"ai": -10})
+    short, long = (formants(model, "ai", [0, s])[:, 1] for s in (0.1, 0.8))
+    assert float(long[-1] - long[0]) == pytest.approx(300, abs=1)
+    assert float(short[-1] - short[0]) == pytest.approx(300 - 0.1 * A[1], abs=6)
+
+
 def test_a_neighbour_moves_the_formant_that_it_names_where_resonances_have_crossed(make):
     settings = {"name": "superposition", "coupling": "none"}
     values = {"resonance": {"i": [280, 2900, 2200]}, "anticipation": {"m": {"i": [0, -5, 0]}}}
