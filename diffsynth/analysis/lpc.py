@@ -114,7 +114,6 @@ def _predictors(
     return predictors
 
 
-# Left to inherit its caller's fastmath, it rounds one way when new and another from the cache.
 @kernel(nogil=True, fastmath=False)
 def _levinson(correlation: np.ndarray, a: np.ndarray) -> None:
     """Solve the normal equations into ``a``, which starts as zeros."""

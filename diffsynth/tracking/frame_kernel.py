@@ -17,13 +17,7 @@ BLOCK = 4
 """Rows of the Jacobian that are added at once."""
 
 _compiled = kernel(nogil=True, error_model="numpy")
-_inner = kernel(
-    nogil=True,
-    error_model="numpy",
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
+_inner = kernel(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 """Only the kernel calls these, so they need no wrappers, which would take time to compile."""
 
 
