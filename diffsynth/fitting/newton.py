@@ -86,6 +86,7 @@ def _shared_step(
         shared[block.shared] -= block.absorbed(random)
     step = torch.cholesky_solve(shared[:, None], factor)[:, 0]
     # The rest act nearly linearly, and to cut a slope's step would part it from its intercept.
+    # Solving them again after the cut reaches a lower loss, but `Locus` then predicts worse.
     is_log = objective.shared.mask(lambda table: table.link == "log")
     step = torch.where(is_log, step.clamp(-LONGEST_STEP, LONGEST_STEP), step)
     following = torch.zeros_like(random)

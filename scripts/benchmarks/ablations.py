@@ -15,7 +15,7 @@ from harness import DATA, print_table
 from diffsynth import compare
 from diffsynth.cli import main
 
-ENGLISH = 24  # sentences, of which a quarter are held out
+ENGLISH = 100  # sentences, of which a quarter are held out
 FOR_SOUND = 12  # where the sources are fitted too
 SENTENCES = [f"{talker}_a000{number}.wav" for talker in ("jmk", "slt") for number in (1, 2, 3)]
 
