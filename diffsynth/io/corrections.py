@@ -24,7 +24,7 @@ RANGE_HZ = (100, 8000)
 
 _SPELLINGS = {spelling: own for own in VERDICTS for spelling in (own, own.removesuffix("ed"))}
 _TOKEN = re.compile(r"(.+)_(-?\d+)", re.DOTALL)
-_THOUSANDS = re.compile(r"(?<=^[1-9])[.,'\s](?=\d{3}(?!\d))")
+_THOUSANDS = re.compile(r"(?<=^[1-9])[.,'\s](?=\d{3}(?![\deE]))")
 
 
 @dataclass(frozen=True)

@@ -88,3 +88,10 @@ def test_a_rejected_token_loses_its_formants_and_an_accepted_one_nothing():
     assert {getattr(rejected, name) for name in MEASURES} == {None}
     assert (list(rejected.track), rejected.f0_hz, rejected.corrected) == (["f0_hz"], 100, 1)
     assert vars(accepted) == vars(ROW) | {"verdict": "accepted"}
+
+
+def test_the_point_before_an_exponent_does_not_mark_thousands(tmp_path):
+    path = tmp_path / "corrections.csv"
+    path.write_text("token,verdict,f1_50_hz,f2_50_hz\ntake_120,corrected,5.125E+02,1.480\n")
+    (check,) = read_corrections([path])
+    assert check.formants_hz == {"f1_50_hz": 512.5, "f2_50_hz": 1480}
