@@ -4,9 +4,16 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from parselmouth import praat
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def seeded_praat():
+    """Praat's noise is otherwise new in every run, and so are the levels measured in it."""
+    praat.run("random_initializeWithSeedUnsafelyButPredictably (1)")
 
 
 @pytest.fixture(scope="session")
