@@ -100,7 +100,7 @@ def test_held_out_recordings_are_predicted_without_being_heard(syllables, fit, l
     assert score.error_hz[1] < 20 < 50 < score.phone_mean_error_hz[1]
     recordings = named(syllables, "ba1", "ba2", "bi1")
     unheard = fit(recordings, "locus", held_out={"bi1"})[0].recordings["bi1"]
-    assert unheard.harmonic_penalty_db > 4
+    assert unheard.harmonic_penalty_db > 5
     assert unheard.score.phone_mean_error_hz[1] > 800
 
 

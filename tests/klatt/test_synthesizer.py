@@ -146,7 +146,8 @@ def test_long_tracks_sound_as_if_rendered_in_one_piece(optional):
     controls = vowel(2300, f0_hz=torch.linspace(90, 200, 2300), **EVERYTHING, **optional)
     scheduled, phase = klatt.schedule(controls)
     whole = klatt.render(scheduled, klatt.carriers(scheduled, phase, 0))
-    torch.testing.assert_close(klatt(controls)[:, :-400], whole[:, :-400], atol=1e-5, rtol=0)
+    end = -400 if optional else -80  # the equaliser looks four frames past the end of `whole`
+    torch.testing.assert_close(klatt(controls)[:, :end], whole[:, :end], atol=1e-5, rtol=0)
 
 
 @engines
