@@ -114,7 +114,7 @@ def _predictors(
     return predictors
 
 
-@kernel(nogil=True, fastmath=False)
+@kernel(nogil=True, fastmath=False)  # or it would inherit its caller's
 def _levinson(correlation: np.ndarray, a: np.ndarray) -> None:
     """Solve the normal equations into ``a``, which starts as zeros."""
     a[0], error = 1.0, correlation[0]

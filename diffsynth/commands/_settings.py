@@ -25,6 +25,8 @@ Source = Literal["klglott88", "rosenberg", "lf"]
 Seed = Annotated[int, Field(ge=0, le=2**31 - 1)]
 SampleRate = Annotated[int, Field(ge=MIN_SAMPLE_RATE_HZ, le=MAX_SAMPLE_RATE_HZ)]
 F0 = Annotated[float, Field(ge=30, le=1200)]
+Pitch = Annotated[float, Field(ge=30, le=1000)]
+Rate = Annotated[float, Field(ge=0.1, le=10)]
 MAX_SLOPE = 10
 Slope = Annotated[float, Field(ge=0, le=MAX_SLOPE)]
 Slopes = tuple[Slope, Slope, Slope]

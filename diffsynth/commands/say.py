@@ -4,14 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from diffsynth.commands._settings import (
     Device,
     Engine,
+    Pitch,
+    Rate,
     SampleRate,
     Seed,
     Source,
@@ -71,8 +72,8 @@ def say(
     voice: Text = "english",
     speaker: Text | None = None,
     dictionary: Path | None = None,
-    rate: Annotated[float, Field(ge=0.1, le=10)] = 1.0,
-    pitch_hz: Annotated[float, Field(ge=30, le=1000)] | None = None,
+    rate: Rate = 1.0,
+    pitch_hz: Pitch | None = None,
     timing: Text | None = None,
     device: Device = "auto",
     seed: Seed = 0,

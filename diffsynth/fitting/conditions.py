@@ -22,7 +22,7 @@ from diffsynth.fitting.intervals import jackknife, student_quantile
 from diffsynth.fitting.objective import Objective
 from diffsynth.fitting.stages import FormantStages
 from diffsynth.models.base import TrajectoryModel
-from diffsynth.models.estimates import Estimate
+from diffsynth.models.estimates import Estimate, rounded
 
 MOST_CONDITIONS = 8  # every pair is compared
 
@@ -189,6 +189,6 @@ def _difference(
 ) -> Difference:
     change = values[1] - values[0]
     numbers = values[1], values[0], change, change - half, change + half
-    *known, low, high = (float(f"{number:.6g}") for number in numbers)
+    *known, low, high = map(rounded, numbers)
     interval = (None, None) if np.isnan(half) else (low, high)
     return Difference(None, pair[1], pair[0], *key_of(row), *known, *interval, row.unit)  # type: ignore[call-arg,arg-type]

@@ -13,7 +13,7 @@ from diffsynth.fitting.hessian import Hessian
 from diffsynth.fitting.intervals import jackknife
 from diffsynth.fitting.objective import Objective
 from diffsynth.models.base import TrajectoryModel
-from diffsynth.models.estimates import Estimate, table_rows
+from diffsynth.models.estimates import Estimate, rounded, table_rows
 from diffsynth.models.parameters import ParameterTable
 
 ACCURACY = 0.03
@@ -109,7 +109,7 @@ def recentred(estimates: Sequence[Estimate], model: TrajectoryModel) -> list[Est
             return replace(row, estimate=new)
         ends = [row.low, row.high]
         ends += [end * new / old if min(row.low, new) > 0 else end + new - old for end in ends]
-        return replace(row, estimate=new, low=_rounded(min(ends)), high=_rounded(max(ends)))
+        return replace(row, estimate=new, low=rounded(min(ends)), high=rounded(max(ends)))
 
     return list(map(moved, estimates))
 
@@ -151,7 +151,7 @@ def _with_interval(
         low, high = odds / (1 + odds)
     if not table.low < low <= high < table.high:
         return _undetermined(row)
-    return replace(row, low=_rounded(low), high=_rounded(high), status="fitted")
+    return replace(row, low=rounded(low), high=rounded(high), status="fitted")
 
 
 def _with_loci(estimates: Sequence[Estimate]) -> list[Estimate]:
@@ -179,7 +179,3 @@ def _slopes(table: ParameterTable) -> Tensor:
     """How far each value moves with a prior standard deviation, to first order."""
     by = torch.zeros_like(table.start, requires_grad=True)
     return torch.autograd.grad(table.moved(by).sum(), by)[0].cpu()
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diffsynth.fitting.tokens import Token
-from diffsynth.models.estimates import Estimate
+from diffsynth.models.estimates import Estimate, rounded
 from diffsynth.models.utterance import MOVING_FORMANTS
 
 LEAST_RUN = 0.05  # a line whose slope is nearer to 1 than this meets the diagonal nowhere of use
@@ -104,5 +104,5 @@ def _equation(
         found |= {"slope": line[0], "intercept_hz": line[1]}
         if abs(1 - line[0]) > LEAST_RUN:
             found["locus_hz"] = line[1] / (1 - line[0])
-    rounded = {name: float(f"{value:.6g}") for name, value in found.items() if value is not None}
-    return LocusEquation(consonant, formant, len(tokens), fitted_to, **rounded)
+    known = {name: rounded(value) for name, value in found.items() if value is not None}
+    return LocusEquation(consonant, formant, len(tokens), fitted_to, **known)

@@ -14,6 +14,7 @@ import numpy as np
 import torch
 
 from diffsynth.dsp import glottis
+from diffsynth.dsp.equaliser import knot_weights
 from diffsynth.io.columns import controls_from_columns
 from diffsynth.io.conversion import decibels
 from diffsynth.klatt import circuit
@@ -190,9 +191,7 @@ def _match(frames: Frames, filters: Frames, program: Program) -> dict[str, np.nd
     theirs = _their_density(frames, filters, program)
     ours = np.stack([_our_density(filters, amplitudes, source) for source in _SOURCES])
     ours *= program.rate_hz / 2 > _POINTS_HZ
-    at_points = np.array(
-        [np.interp(_POINTS_HZ, EQUALISER_HZ, row) for row in np.eye(len(EQUALISER_HZ))]
-    )
+    at_points = knot_weights(EQUALISER_HZ, _POINTS_HZ).like(POINTS_HZ.double()).numpy()
     widths_hz = np.gradient(_POINTS_HZ)
 
     def near_knots(density: np.ndarray) -> np.ndarray:

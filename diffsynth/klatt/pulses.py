@@ -11,7 +11,7 @@ from diffsynth.dsp import glottis, lf
 from diffsynth.dsp.cycles import Cycles, frame_phase, sample_phase
 from diffsynth.dsp.interpolation import to_samples
 from diffsynth.dsp.noise import white_noise
-from diffsynth.klatt.circuit import RATE_HZ, running_f0_hz
+from diffsynth.klatt.circuit import FRAME_SAMPLES, RATE_HZ, running_f0_hz
 from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
 
 SOURCES = (*glottis.PULSES, "lf")
@@ -95,7 +95,7 @@ def phase_shift_to(f0_hz: Tensor | np.ndarray, epochs_s: np.ndarray) -> Tensor:
         >>> phase_shift_to(torch.full((3,), 100.0), np.array([0.002, 0.012]))
         tensor([-0.2000, -0.2000, -0.2000])
     """
-    hop, frame = RATE_HZ // FRAME_RATE_HZ, np.arange(len(f0_hz))
+    hop, frame = FRAME_SAMPLES, np.arange(len(f0_hz))
     if not len(epochs_s):
         return torch.zeros(len(frame))
     frequency = running_f0_hz(torch.as_tensor(f0_hz).detach().cpu().float())[None] / RATE_HZ

@@ -16,8 +16,8 @@ from diffsynth.dsp.equaliser import knot_weights
 from diffsynth.dsp.network import Tap
 from diffsynth.dsp.spectra import power_spectrogram
 from diffsynth.dsp.steady import SteadyNetwork
-from diffsynth.klatt.circuit import RATE_HZ, Circuit, modulated_power, running_f0_hz
-from diffsynth.klatt.controls import EQUALISER_HZ, FRAME_RATE_HZ, Controls
+from diffsynth.klatt.circuit import FRAME_SAMPLES, RATE_HZ, Circuit, modulated_power, running_f0_hz
+from diffsynth.klatt.controls import EQUALISER_HZ, Controls
 from diffsynth.klatt.pulses import with_pulse_shape
 from diffsynth.klatt.wiring import Sources, tract
 
@@ -38,7 +38,7 @@ def measured_power(samples: Tensor, *, window_ms: float = 16.0) -> Tensor:
     """From ``(batch, samples)`` at 16 kHz to ``(batch, frames, BANDS)``, 200 frames a second."""
     window = round(window_ms * RATE_HZ / 1000)
     size = max(window, 256)
-    power = power_spectrogram(samples, window=window, hop=RATE_HZ // FRAME_RATE_HZ, fft_size=size)
+    power = power_spectrogram(samples, window=window, hop=FRAME_SAMPLES, fft_size=size)
     frequencies_hz = torch.fft.rfftfreq(size, 1 / RATE_HZ)
     return power @ band_weights(frequencies_hz, BANDS).to(power)
 

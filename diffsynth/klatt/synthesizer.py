@@ -17,7 +17,7 @@ from diffsynth.dsp.noise import white_noise
 from diffsynth.dsp.precision import full_precision
 from diffsynth.dsp.resampling import resample
 from diffsynth.errors import DiffsynthError, unknown_name
-from diffsynth.klatt.circuit import RATE_HZ, Circuit, running_f0_hz
+from diffsynth.klatt.circuit import FRAME_SAMPLES, RATE_HZ, Circuit, running_f0_hz
 from diffsynth.klatt.controls import EQUALISER_HZ, FRAME_RATE_HZ, Controls
 from diffsynth.klatt.high_band import FULL_RATE_HZ, with_high_band
 from diffsynth.klatt.periods import hold_for_periods
@@ -36,7 +36,7 @@ UPDATES = ("frame", "period")
 FINE_HOP = 16
 """Controls move to this 1 ms grid when they change by the period, or between whole samples."""
 
-EQUALISER = Equaliser(EQUALISER_HZ, sample_rate=RATE_HZ, hop=RATE_HZ // FRAME_RATE_HZ, span=4)
+EQUALISER = Equaliser(EQUALISER_HZ, sample_rate=RATE_HZ, hop=FRAME_SAMPLES, span=4)
 """What applies ``equaliser_db``."""
 
 

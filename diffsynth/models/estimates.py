@@ -38,6 +38,11 @@ class Estimate:
     status: str
 
 
+def rounded(value: float) -> float:
+    """To the six digits that tables and ``model.json`` keep."""
+    return float(f"{value:.6g}")
+
+
 def table_rows(
     name: str, table: ParameterTable, values: Tensor
 ) -> Iterator[tuple[Index, Estimate]]:
@@ -57,5 +62,5 @@ def table_rows(
         formant = int(labels["formant"]) if "formant" in labels else None
         status = "fixed" if not free[index] else "fitted" if given[index] else "undetermined"
         place = labels.get("phone"), labels.get("context"), formant
-        value = float(f"{numbers[index]:.6g}")
+        value = rounded(numbers[index])
         yield index, Estimate(name, *place, value, None, None, table.unit, status)

@@ -19,6 +19,7 @@ from diffsynth.io.atomic import StrPath, write_text
 from diffsynth.io.text import read_text
 from diffsynth.models.base import TrajectoryModel
 from diffsynth.models.build import build_model
+from diffsynth.models.estimates import rounded
 from diffsynth.models.parameters import Axis, Index, ParameterTable, named_tables
 from diffsynth.phones import SILENCE, Phone, from_ipa, normalise
 
@@ -218,7 +219,7 @@ def _table_data(name: str, table: ParameterTable, default: ParameterTable) -> di
     values, defaults = table().detach().cpu().numpy(), default().detach().numpy()
     by_origin: dict[str, Any] = {}
     for index, labels in table.entries():
-        value = float(f"{values[index]:.6g}")
+        value = rounded(values[index])
         if not math.isfinite(value):
             raise DiffsynthError(f"cannot save {name} {' '.join(labels.values())}: it is {value}")
         if index not in table.origins and values[index] == defaults[index]:

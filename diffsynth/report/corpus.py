@@ -32,7 +32,7 @@ def speaker_sections(speaker: str, fit: ModelFit) -> list[page.Section]:
 
 def conditions_section(differences: Sequence[Difference]) -> page.Section:
     """The differences in F1 to F3, those across speakers first, and then the clearest."""
-    shown = [row for row in differences if row.difference is not None and (row.formant or 0) <= 3]
+    shown = [row for row in differences if (row.formant or 0) <= 3]
     shown.sort(key=lambda row: (row.speaker is not None, -row.clarity))
     tested = [row for row in shown if row.low is not None]
     text = (

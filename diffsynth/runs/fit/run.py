@@ -40,7 +40,7 @@ from diffsynth.runs.shards import (
     share_of,
 )
 from diffsynth.runs.skips import SKIPPED_FILE, Skips, progress
-from diffsynth.voices.voice import load_voice, voice_path
+from diffsynth.voices.voice import voice_path
 
 logger = logging.getLogger(__name__)
 
@@ -156,10 +156,7 @@ def _read_labels(corpus: Sequence[Input], options: FitOptions) -> LabelReading:
     """From the whole corpus, so that every shard reads them alike."""
     known: Sequence[Phone] = ()
     if options.voice is not None:
-        try:
-            known = load_voice(options.voice).model.phones
-        except InputError:  # it may have several speakers
-            known = load_voice(options.voice, speaker=options.speaker_of(corpus[0])).model.phones
+        known = speakers.starting_voice(options.voice, options.speaker_of(corpus[0])).model.phones
     return read_corpus_labels(
         corpus,
         tier=options.tier,

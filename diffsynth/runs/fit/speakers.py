@@ -56,7 +56,7 @@ def fit_model(
         advance: Is told each further share of the work that is done.
     """
     part, skips, options = Part(speaker=speaker), Skips(), job.options
-    voice = None if options.voice is None else _starting_voice(options.voice, speaker)
+    voice = None if options.voice is None else starting_voice(options.voice, speaker)
 
     def load(item: Input) -> Speech | None:
         advance(READING_SHARE / len(inputs))
@@ -258,7 +258,7 @@ def _write_by_speaker(path: Path, kind: type, rows: Mapping[str, Sequence[object
     write_table(path, columns, ((name, *vars(row).values()) for name in rows for row in rows[name]))
 
 
-def _starting_voice(voice: str, speaker: str) -> Voice:
+def starting_voice(voice: str, speaker: str | None) -> Voice:
     """The voice's only speaker or, if it has several, the one of this name."""
     try:
         return load_voice(voice)

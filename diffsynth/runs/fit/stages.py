@@ -12,8 +12,8 @@ from diffsynth.analysis.band import frame_levels
 from diffsynth.data.speech import Speech
 from diffsynth.fitting import heldout
 from diffsynth.io.tracks import Tracks
-from diffsynth.klatt.circuit import NORMAL_DB, RATE_HZ
-from diffsynth.klatt.controls import FRAME_RATE_HZ, Controls
+from diffsynth.klatt.circuit import FRAME_SAMPLES, NORMAL_DB, RATE_HZ
+from diffsynth.klatt.controls import Controls
 from diffsynth.resynthesis.refine import refine, with_high_band
 from diffsynth.runs.fit import finishing
 from diffsynth.runs.fit.finishing import Fitted
@@ -111,7 +111,7 @@ def _fit(
 def plain_voice(speech: Speech, fit: FormantFit) -> Controls:
     """The formants, with a voice that follows the recording's loudness."""
     f0_hz = torch.from_numpy(speech.voicing.f0_hz)
-    centres = np.arange(len(f0_hz)) * (RATE_HZ // FRAME_RATE_HZ)
+    centres = np.arange(len(f0_hz)) * FRAME_SAMPLES
     centred = speech.samples - speech.samples.mean(dtype=np.float64)
     level_db = frame_levels(centred, centres, round(LEVEL_WINDOW_S * RATE_HZ))
     loud_db = level_db.max() if speech.loud_db is None else speech.loud_db
